@@ -1,5 +1,7 @@
 """Compiles every kernel before the first request, by placing a workload in made-up halls."""
 
+from functools import cache
+
 import numpy as np
 
 from models._exchange import READING
@@ -24,7 +26,15 @@ from placement._engine import (
 
 def warm_planner(config: Config) -> Planner:
     """Compile the kernels, and return a planner with the configured deadline."""
-    planner = Planner(config.profile, config.solver, config.threads)
+    _compile(config.solver, config.threads)
+    return Planner(
+        config.profile, config.solver, config.threads, deadline_s=config.deadline_ms / 1000
+    )
+
+
+@cache
+def _compile(solver: str, threads: int) -> None:
+    planner = Planner(solver=solver, threads=threads)
     for size in (1, 100):  # only a large fleet runs the swarm search
         ledger = Ledger(Fleet(nodes=tuple(Node(name=str(i)) for i in range(size))))
         workload = Workload(name="trial", cpus=1, memory=0)
@@ -43,6 +53,3 @@ def warm_planner(config: Config) -> Planner:
         plan_moves(ledger, planner, MoveHistory(), MoveRules(), drain, [], 0.0, 0)
         ledger.observe(np.full(size, np.nan, READING), 0.0)
         retune(ledger, planner, 0.0, 0)
-    return Planner(
-        config.profile, config.solver, config.threads, deadline_s=config.deadline_ms / 1000
-    )
