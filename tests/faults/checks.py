@@ -45,7 +45,8 @@ class Checks:
     def after_each_step(self):
         run = self._run
         intruded = run.move_checks.intruded
-        assert intruded or not run.hall.live.world.bad_placements, "a node runs more than it holds"
+        excusable = sum(node in intruded for node in run.hall.started_on)
+        assert run.hall.bad_placements <= excusable, "a node runs more than it holds"
         if run.leader:
             overbooked = np.flatnonzero(run.leader.state.ledger.overbooked())
             assert intruded.issuperset(overbooked), "a node is overbooked"

@@ -40,6 +40,9 @@ class Hall:
                 self.bmcs[node] = RemoteBmc(node, weather, partial(self._read, node), card)
                 self.machines["plate"]["fan_floor_step"][node] = 0.01
         self.by_client = None  # the settings that a client has applied, in that mode
+        self.started_on = []  # in the last step: the node of each workload that started
+        self.bad_placements = 0  # in the last step, as the world counts them
+        self._running = {}
         self._weather = weather
         self._readings = deque([self.live.readings], _LAG_STEPS + 1)
         self.step({})
@@ -70,8 +73,13 @@ class Hall:
             agent.watch(self.machines["cpu_c"][node], self.machines["gpu_c"][node])
         for bmc in self.bmcs.values():
             bmc.land_late_writes()
+        started = (place for name, place in running.items() if self._running.get(name) != place)
+        self.started_on = [place.assignment.node for place in started]
+        self._running = running
+        earlier = world.bad_placements
         for step_s in (_FIRMWARE_S, STEP_S - _FIRMWARE_S) if self.bmcs else (STEP_S,):
             self.live.step(running, running, self.by_client or self._settings(), step_s)
+        self.bad_placements = world.bad_placements - earlier
         self._readings.append(self._falsified(self.live.readings))
 
     def poll(self, nodes, addresses=None):
