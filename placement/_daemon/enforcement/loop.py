@@ -188,7 +188,7 @@ class Actuation:
         links = self.links
         coverage = self.coverage
         index = coverage.node_index
-        heard = (name for name in links.linked_nodes() & index.keys() if self._is_heard(name))
+        heard = filter(self._is_heard, sorted(links.linked_nodes() & index.keys()))
         channels = {name: links.channels_of(name) for name in heard}
         reach = reach_of(
             coverage,

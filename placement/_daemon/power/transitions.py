@@ -2,8 +2,9 @@
 
     on -> draining -> stopping -> off -> booting -> on
 
-`draining` can go back to `on`. `stopping` and `booting` can end in `failed`, which a node leaves
-by doing late what it was asked, or when an operator wakes it.
+`draining` can go back to `on`, and so can `stopping` while nothing has been sent. `stopping` and
+`booting` can end in `failed`, which a node leaves by doing late what it was asked, or when an
+operator wakes it.
 """
 
 from dataclasses import replace
@@ -24,6 +25,7 @@ class Finding(NamedTuple):
     error: str | None = None
     has_sent: bool = False  # in this visit, and it was accepted
     has_tried: bool = False  # this daemon has sent something that may take effect
+    is_unsent: bool = False  # no daemon has, since this one stored the shutdown itself
     is_cleared: bool = False  # by the gate: the node may stop, is up, or is rid of its fence
     is_overdue: bool = False
     is_wrong_switch: bool = False  # `error` says how, and `reading` is another machine's
@@ -51,7 +53,7 @@ def advance(
         case "draining":
             return _from_draining(record, found, now_s, objection)
         case "stopping":
-            return _from_stopping(record, found, now_s, may_force=may_force and not objection)
+            return _from_stopping(record, found, now_s, objection, may_force=may_force)
         case "off" if found.reading in _HAS_POWER:
             return record.entering("booting", "somebody else switched it on", now_s, "powered")
         case "booting":
@@ -87,12 +89,14 @@ def _from_draining(
 
 
 def _from_stopping(
-    record: PowerRecord, found: Finding, now_s: float, *, may_force: bool
+    record: PowerRecord, found: Finding, now_s: float, objection: str | None, *, may_force: bool
 ) -> PowerRecord:
     if found.reading == "off":
         return record.entering("off", record.reason, now_s)
     if found.has_sent:
         return replace(record, step="forced" if record.step == "forcing" else "sent")
+    if objection and found.is_unsent and found.reading == "on":
+        return record.entering("on", objection, now_s)
     if not found.is_overdue:
         return record
     if record.step == "planned" and found.reading == "on" and not found.has_tried:
@@ -101,7 +105,7 @@ def _from_stopping(
                 "on", f"its shutdown was refused: {found.error}", now_s, "refused"
             )
         return record.entering("on", _CALLED_OFF, now_s)
-    if record.step == "sent" and may_force:
+    if record.step == "sent" and may_force and not objection:
         return record.entering("stopping", "its shutdown hung", now_s, "forcing")
     return record.entering("failed", _because("it did not shut down", found), now_s, "not_stopped")
 

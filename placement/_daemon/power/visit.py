@@ -42,8 +42,9 @@ class Passage:
     Its timeout counts from its first visit, so time spent without a daemon fails no node.
     """
 
-    def __init__(self, record: PowerRecord, now_s: float) -> None:
+    def __init__(self, record: PowerRecord, now_s: float, *, follows_our_drain: bool) -> None:
         self.record = record
+        self._follows_our_drain = follows_our_drain
         self.began_s = now_s
         self.visited_s = -math.inf
         self._switch: Switch | None = None
@@ -93,6 +94,7 @@ class Passage:
         return found._replace(
             error=found.error or self._send_error,
             has_tried=self._has_tried,
+            is_unsent=self._follows_our_drain and not self._has_tried,
             is_overdue=self.is_overdue(around.config, now_s),
             boot_s=now_s - self.began_s if self._is_timed else None,
         )

@@ -46,12 +46,15 @@ class Visits:
         watched = {
             r.node: r for r in records if r.state != "on" or r.is_fenced or r.step == "theirs"
         }
-        for node in self._passages.keys() - self._running.keys():
+        drained = set()
+        for node in sorted(self._passages.keys() - self._running.keys()):
             if _stage_of(watched.get(node)) != _stage_of(self._passages[node].record):
-                self._pool.submit(self._passages.pop(node).close)
+                ended = self._passages.pop(node)
+                drained |= {node} if ended.record.state == "draining" else set()
+                self._pool.submit(ended.close)
         checks = sum(_is_check(self._passages[node].record) for node in self._running)
         # The longest unseen go first, or with many nodes off the last would never get a turn.
-        for node in sorted(watched, key=self._visited_s):
+        for node in sorted(watched, key=lambda n: (self._visited_s(n), watched[n].since_s, n)):
             record = watched[node]
             passage = self._passages.get(node)
             is_check = _is_check(record)
@@ -59,7 +62,7 @@ class Visits:
                 continue
             if passage and (only_news or not _is_due(passage, record, around, node in seen_awake)):
                 continue
-            passage = passage or Passage(record, now_s)
+            passage = passage or Passage(record, now_s, follows_our_drain=node in drained)
             if record.state == "booting" and passage.wants_to_send(record, now_s):
                 if now_s < self._next_start_s.get(record.rack, -math.inf):
                     continue

@@ -141,7 +141,7 @@ class PowerRecords:
         self._unsaved.update(self.by_name)
 
     def add_changes(self, ledger: Ledger, changes: Changes) -> None:
-        for name in self._unsaved:
+        for name in sorted(self._unsaved):
             changes.put(NODE_POWER, self.by_name[name].as_row())
         self._unsaved = set()
         tight = _tight_budgets(ledger) if self._has_off_nodes else {}

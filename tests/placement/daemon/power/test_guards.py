@@ -77,6 +77,20 @@ def test_a_refused_shutdown_is_counted_and_shown(hall):
     assert hall.metric("node_power_reason", **shown) == 1
 
 
+def test_a_hand_back_calls_off_a_shutdown_that_no_switch_has_taken(hall):
+    answer_resets(hall.servers["n1"], 403)
+    assert hall.with_(spare=1).start().run().powers()[0] == "stopping"
+    hall.http.post("/v1/actuation/hand-back")
+    assert hall.run().powers()[0] == "on"
+
+
+def test_a_shutdown_that_an_earlier_daemon_may_have_sent_is_waited_out(hall):
+    answer_resets(hall.servers["n1"], 403)
+    hall.with_(spare=1).start().run().start()
+    hall.http.post("/v1/actuation/hand-back")
+    assert hall.run().powers()[0] == "stopping"
+
+
 def test_the_metric_of_reasons_names_no_workload(hall):
     hall.with_().start().run().servers["n2"].ignores = {"On"}
     hall.place("web", wait_s=600)
