@@ -103,6 +103,11 @@ def test_a_shell_can_complete_a_command():
     assert CliRunner().invoke(app, env=typed, prog_name="placement").stdout == "simulate\n"
 
 
+def test_no_page_holds_the_marks_of_a_merge():
+    marks = re.compile(r"^(<{7} |={7}$|>{7} )", re.MULTILINE)
+    assert [page.name for page in PAGES if marks.search(page.read_text())] == []
+
+
 def test_every_link_between_pages_leads_somewhere():
     for page in PAGES:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
