@@ -16,6 +16,7 @@ from placement._actuation.pacing import PacedControl
 from placement._actuation.switchboard import Switchboard
 
 _AIRFLOW = CONTROLS.index("airflow")
+_IS_LIMIT = np.isin(NODE_CONTROLS, LIMITS)
 Channels = Mapping[str, Mapping[Control, Channel]]  # by node
 
 
@@ -88,10 +89,10 @@ class Reconciler:
         }
         self.racks = self._of_racks(wanted, enforced)
         # Find the nodes that should have a limit, but whose links have not replied yet.
-        limits_w = wanted.settings[:, np.isin(NODE_CONTROLS, LIMITS)]
+        limits_w = wanted.settings[:, _IS_LIMIT]
         is_unheard = np.isfinite(limits_w).sum(axis=1) > 0
         is_unheard[[wanted.node_index[name] for name in channels]] = False
-        uncapped_racks = {wanted.rack_names[rack] for rack in np.unique(wanted.racks[is_unheard])}
+        uncapped_racks = {wanted.rack_names[rack] for rack in wanted.racks[is_unheard].tolist()}
         for name, own in self.nodes.items():
             node = wanted.node_index[name]
             rack = wanted.rack_names[wanted.racks[node]]
@@ -133,7 +134,8 @@ class Reconciler:
     def _of_racks(self, wanted: DesiredSettings, enforced: Mask) -> dict[str, PacedControl]:
         """Return the paced airflow of each rack whose nodes all enforce airflow."""
         settings = {}
-        for rack in np.setdiff1d(wanted.racks, wanted.racks[~enforced[:, _AIRFLOW]]).tolist():
+        left_alone = wanted.racks[~enforced[:, _AIRFLOW]].tolist()
+        for rack in sorted(set(wanted.racks.tolist()).difference(left_alone)):
             channel = self._links.airflow.channel(name := wanted.rack_names[rack])
             if self._links.webhook and not channel.fault:
                 settings[name] = _updated(

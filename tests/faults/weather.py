@@ -10,7 +10,9 @@ class Weather:
         self.now_s = 0.0
         self.wall_step_s = 0.0
         self.random = Random(f"weather {plan.seed}")
-        self._faults = plan.faults
+        self._faults = {}  # by kind
+        for fault in plan.faults:
+            self._faults.setdefault(fault.kind, []).append(fault)
 
     def wall_s(self):
         return _EPOCH_S + self.now_s + self.wall_step_s
@@ -22,10 +24,8 @@ class Weather:
         """Return the faults of a kind that are under way, or that ended within `lingering_s`."""
         return [
             fault
-            for fault in self._faults
-            if fault.kind == kind
-            and fault.at_s <= self.now_s < fault.until_s + lingering_s
-            and node in (None, fault.node)
+            for fault in self._faults.get(kind, ())
+            if fault.at_s <= self.now_s < fault.until_s + lingering_s and node in (None, fault.node)
         ]
 
     def strikes(self, kind, chance=0.4):

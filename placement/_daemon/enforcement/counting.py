@@ -87,9 +87,9 @@ def _with_plan(ceilings: Table, nodes: Table, chassis_limit_w: Floats, keeps_lim
     raised = ceilings.copy()
     is_chassis = ceilings["chassis_w"] > 0
     for field in _FIELD_OF_LIMIT.values():
-        planned_w = np.nan_to_num(nodes["settings"][field], nan=np.inf)
+        planned_w = np.fmin(nodes["settings"][field], np.inf)  # NaN means no limit
         raised[field] = np.where(ceilings[field] > 0, np.maximum(ceilings[field], planned_w), 0.0)
-    planned_w = np.nan_to_num(chassis_limit_w, nan=np.inf)
+    planned_w = np.fmin(chassis_limit_w, np.inf)
     raised["chassis_w"][is_chassis] = np.maximum(ceilings["chassis_w"], planned_w)[is_chassis]
     raised[~keeps_limits] = NO_CEILINGS
     return raised
