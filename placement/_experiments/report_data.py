@@ -1,5 +1,6 @@
 """Turns the results of several policies into data for the report's template and charts."""
 
+from collections import Counter
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -64,6 +65,7 @@ def write_report(path: Path, inputs: Inputs, board: Scoreboard) -> None:
         "comparisons": comparisons,
         "rungs": board.rungs,
         "notes": [*inputs.case.notes, *why_unplaced(inputs.case, board)],
+        "skipped_rows": Counter(inputs.case.trace.skipped_rows).most_common(),
         "floor_kwh": board.floor_kwh,
         "interval_s": first.interval_s,
         "most_nodes_in_cell": first.most_nodes_in_cell,

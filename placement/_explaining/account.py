@@ -15,6 +15,12 @@ _CONDITIONS = {
     "slowdown": ("slowdown", "{:z.1%}"),
 }
 _AXES = {"thermal": "heat", "slo": "SLO risk", "utilization": "unused room and rarity"}
+# A point keeps only its objectives, and heat's mixes the chips' temperatures with the inlets'.
+_AXES_NOTE = (
+    "Each point is one way to set the node, and lower is better. Heat, SLO risk and room draw no "
+    "power: each is priced as the {unit} that the weights would pay to avoid it. Degrees and "
+    "slowdown are those of the node's best point."
+)
 
 
 class Cost(BaseModel):
@@ -27,6 +33,7 @@ class Front(BaseModel):
     """Points by objective, on the account's `axes`."""
 
     node: str
+    conditions: str = Field(description="Degrees and slowdown at the best point, where known.")
     best: dict[str, float]
     points: list[dict[str, float]] = Field(description="In the order of the candidate's `front`.")
 
@@ -39,6 +46,7 @@ class Account(BaseModel):
     table: list[list[str]] = Field(description="The shortlist as text. The first row is headings.")
     notes: list[str]
     axes: dict[str, str]
+    axes_note: str = Field(description="What the numbers on the axes mean.")
     fronts: list[Front]
 
 
@@ -67,7 +75,7 @@ def account_of(decision: Decision) -> Account:
     prices = Prices(why.weights)
     shortlist = shortlist_of(decision)
     costs = costs_of(shortlist, prices)
-    axes = {name: f"{label}, in {prices.unit}" for name, label in _AXES.items()}
+    axes = {name: f"{label}, priced in {prices.unit}" for name, label in _AXES.items()}
     return Account(
         sentences=sentences_of(decision),
         ruled_out=ruled_out_in_words(why.ruled_out),
@@ -76,13 +84,15 @@ def account_of(decision: Decision) -> Account:
         table=table_of(shortlist, prices),
         notes=_notes(costs, prices),
         axes={"power": "power now and later, in W", **axes},
+        axes_note=_AXES_NOTE.format(unit="watts" if prices.unit == "W" else prices.unit),
         fronts=[
             Front(
                 node=candidate.node,
+                conditions=", ".join(_conditions_of(fields)),
                 best=_on_axes(dict(candidate.objectives), prices),
                 points=[_on_axes(dict(point.objectives), prices) for point in candidate.front],
             )
-            for candidate in why.shortlist
+            for candidate, fields in zip(why.shortlist, shortlist, strict=True)
             if candidate.objectives and candidate.front
         ],
     )
@@ -126,6 +136,14 @@ def table_of(candidates: Sequence[Fields], prices: Prices) -> list[list[str]]:
             cells = [reason_in_words(candidate["ruled_out"]), *[""] * (len(headings) - 2)]
         rows.append([candidate["node"], *cells])
     return [headings, *rows] if rows else []
+
+
+def _conditions_of(candidate: Fields) -> list[str]:
+    return [
+        f"{label} {style.format(candidate[name])}"
+        for name, (label, style) in _CONDITIONS.items()
+        if candidate.get(name) is not None
+    ]
 
 
 def _parts_in(costs: Sequence[Cost]) -> list[str]:

@@ -19,7 +19,9 @@ from placement._kubernetes.residents import Resident, resident_of
 from placement._kubernetes.unschedulable import (
     Needs,
     NodeTerms,
+    RefusedPod,
     needs_of,
+    read_refused_pods,
     wants_a_node,
 )
 from placement._kubernetes.volumes import Volume, read_volume, read_volume_selectors

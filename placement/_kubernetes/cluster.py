@@ -74,9 +74,9 @@ class Cluster:
     def url(self) -> str:
         return self._client.configuration.host
 
-    def get(self, path: str, query: dict[str, Any]) -> Document:
+    def get(self, path: str, query: dict[str, Any], silence_s: float = _ANSWER_S) -> Document:
         with _translated():
-            return _parsed(self._request("GET", f"{path}?{urlencode(query)}").data)
+            return _parsed(self._request("GET", f"{path}?{urlencode(query)}", None, silence_s).data)
 
     def create(self, path: str, document: Document) -> None:
         with _translated():
@@ -121,7 +121,7 @@ class Cluster:
                 raise ClusterError("the token is not one line of ASCII")
             headers[credential["key"]] = token
         url = client.configuration.host + path
-        timeouts_s = (_CONNECT_S, silence_s)
+        timeouts_s = (min(_CONNECT_S, silence_s), silence_s)
         response = client.call_api(method, url, headers, body, _request_timeout=timeouts_s).response
         if response.status >= HTTPStatus.MULTIPLE_CHOICES:
             self._was_refused = response.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)

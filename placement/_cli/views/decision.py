@@ -58,8 +58,11 @@ def _show_table(cells: list[list[str]]) -> None:
 
 def _show_fronts(decision: Decision, account: Account) -> None:
     fronts = {candidate.node: candidate.front or () for candidate in decision.explanation.shortlist}
+    if account.fronts:
+        terminal.console().print(f"\n{account.axes_note}")
     for front in account.fronts:
-        terminal.console().print(f"\nPareto front of {front.node}:")
+        at_best = f" ({front.conditions})" * bool(front.conditions)
+        terminal.console().print(f"\nPareto front of {front.node}{at_best}:")
         settings = [point.settings for point in fronts[front.node]]
         rows = _rows_in(settings)
         cells = [[*(row.label for row in rows), *account.axes.values()]]

@@ -2,14 +2,14 @@
 
 import json
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import islice
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PrivateAttr
 
 from placement._daemon.state.controller import Controller
-from placement._daemon.views import node_troubles, work_troubles
+from placement._daemon.views import node_troubles, pod_troubles, work_troubles
 from placement._daemon.views.nodes import position_of
 from placement._daemon.views.troubles import KINDS, Found, Severity, Subject
 from placement._store import Store
@@ -36,6 +36,8 @@ class Trouble(BaseModel):
 
 class Attention(BaseModel):
     troubles: list[Trouble] = Field(description="The critical ones first. Empty if all is well.")
+    # Left to `add_refusals`, since a command must not wait for the cluster.
+    _add_pods: Callable[[], None] | None = PrivateAttr(None)
 
 
 def attention(
@@ -50,32 +52,51 @@ def attention(
     found.append(node_troubles.found_by_name(controller, "failing_link", among, causes))
     if node is None:
         found += work_troubles.without_a_node(controller)
-    found.sort(key=lambda each: list(KINDS).index(each.kind))
-    return Attention(troubles=[_trouble(each, limit) for each in found if each.total])
+    listed = Attention(troubles=[])
+    for each in found:
+        _add(listed, each, limit)
+    cluster = controller.setup.cluster
+    if cluster and node is None and not controller.setup.config.kubernetes.shadow:
+        now_s = controller.clock.wall_s()
+        listed._add_pods = lambda: _add(listed, pod_troubles.starving_pods(cluster, now_s), limit)
+    return listed
 
 
 def add_refusals(listed: Attention, store: Store) -> None:
-    """Add to each starving workload why it was refused. It reads the store, off the applier."""
+    """Add why each starving workload was refused, and the pods that starve.
+
+    It reads the store and the cluster, so it runs off the applier.
+    """
     for subject in (s for t in listed.troubles if t.kind == "starving" for s in t.subjects):
         if subject.decision_id is not None and (row := store.decision(subject.decision_id)):
             summary = json.loads(row["document"])["explanation"]["summary"]
             subject.cause += f" When it arrived: {summary}"
+    if listed._add_pods:
+        listed._add_pods()
 
 
-def _trouble(found: Found, limit: int) -> Trouble:
+def _add(listed: Attention, found: Found, limit: int) -> None:
+    """List what was found under its kind, after any subjects that are there already."""
+    if not found.total:
+        return
     kind = KINDS[found.kind]
-    subjects = list(islice(found.subjects, limit))
-    if kind.command:
-        for subject in subjects:
+    trouble = next((each for each in listed.troubles if each.kind == found.kind), None)
+    if trouble is None:
+        trouble = Trouble(
+            kind=found.kind,
+            severity=kind.severity,
+            title=kind.title,
+            next_step=kind.next_step,
+            count=0,
+            subjects=[],
+        )
+        listed.troubles.append(trouble)
+        listed.troubles.sort(key=lambda each: list(KINDS).index(each.kind))
+    trouble.count += found.total
+    for subject in islice(found.subjects, limit - len(trouble.subjects)):
+        if kind.command and not subject.command:
             subject.command = _command(kind.command, subject.name)
-    return Trouble(
-        kind=found.kind,
-        severity=kind.severity,
-        title=kind.title,
-        next_step=kind.next_step,
-        count=found.total,
-        subjects=subjects,
-    )
+        trouble.subjects.append(subject)
 
 
 def _command(start: str, name: str) -> str:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, Field
 
 Severity = Literal["critical", "warning"]
+STARVING_S = 600.0
 
 
 class Subject(BaseModel):
@@ -33,6 +34,7 @@ class Kind(NamedTuple):
     command: str | None = None  # the subject's name is its last argument
 
 
+_DOCTOR = "`placement doctor --config FILE`"
 _SHED = "If it stays hot, drain its work away."
 # In the order in which they are listed.
 KINDS = {
@@ -72,7 +74,7 @@ KINDS = {
     "failed_boot": Kind(
         "critical",
         "Failed to boot",
-        "Look at the node's console and its BMC, and then wake it again.",
+        f"Look at the node's console. {_DOCTOR} tries its switch and its agent. Wake it again.",
         "placement power wake",
     ),
     "failed_shutdown": Kind(
@@ -89,7 +91,8 @@ KINDS = {
     "budget_caps_unconfirmed": Kind(
         "warning",
         "Power budget waits for its limits",
-        "If it lasts, `placement controls` says why the limits are not read back.",
+        "If it lasts, `placement controls` says why the limits are not read back, and "
+        f"{_DOCTOR} which nodes offer none.",
     ),
     "budget_needs_caps": Kind(
         "warning",
@@ -99,19 +102,18 @@ KINDS = {
     "silent_source": Kind(
         "warning",
         "No readings arrive",
-        "Placement goes on from the model, with wider margins. "
-        "`placement check --config FILE --poll` says what fails.",
+        f"Placement goes on from the model, with wider margins. {_DOCTOR} says what fails.",
     ),
     "stale_readings": Kind(
         "warning",
         "Stale or unusable readings",
-        "Predictions stand in, with wider margins. Check the node's exporters, agent and BMC.",
+        "Predictions stand in, with wider margins. Check the node's exporters, agent and BMC. "
+        f"{_DOCTOR} says which source gives each signal.",
     ),
     "unread": Kind(
         "warning",
         "Never read",
-        "It could overheat unnoticed. `placement check --config FILE --poll` shows which series "
-        "match which nodes.",
+        f"It could overheat unnoticed. {_DOCTOR} lists the series that match no node.",
     ),
     "frozen_readings": Kind(
         "warning",
@@ -121,13 +123,13 @@ KINDS = {
     "failing_link": Kind(
         "warning",
         "Agent or BMC does not answer",
-        "Check that it runs, and its address and credentials. A BMC keeps its last settings.",
+        f"{_DOCTOR} says what to mend. Meanwhile a BMC keeps its last settings.",
         "placement controls",
     ),
     "starving": Kind(
         "warning",
         "Waiting too long",
-        "Free or add room, or submit it again with a smaller request or a higher priority.",
+        "Free or add room, or ask for less. A higher priority leaves the daemon's queue sooner.",
         "placement explain",
     ),
     "stuck_move": Kind(
@@ -158,7 +160,7 @@ KINDS = {
     "unstoppable": Kind(
         "warning",
         "Cannot be switched off",
-        "It stays in use. Check its switch's address and credentials, or keep it on.",
+        f"It stays in use. {_DOCTOR} tries its switch. Mend that, or keep it on.",
         "placement power keep-on",
     ),
     "cooling_drift": Kind(

@@ -9,9 +9,8 @@ from placement._daemon.state.entries import Entry
 from placement._daemon.state.move_records import MoveRecord
 from placement._daemon.views.moves import purpose_of
 from placement._daemon.views.node_troubles import found_by_name
-from placement._daemon.views.troubles import Found, Subject, counted, duration
+from placement._daemon.views.troubles import STARVING_S, Found, Subject, counted, duration
 
-_STARVING_S = 600.0
 _EXPIRED_SHOWN_S = 3600.0
 
 
@@ -23,7 +22,7 @@ def without_a_node(controller: Controller) -> Iterator[Found]:
     def is_starving(entry: Entry) -> bool:
         waited_s = now_s - entry.submitted_s
         is_half_spent = entry.ends_s is not None and waited_s >= entry.ends_s - now_s
-        return is_half_spent or waited_s >= _STARVING_S / controller.clock.speed
+        return is_half_spent or waited_s >= STARVING_S / controller.clock.speed
 
     def waiting(entry: Entry) -> Subject:
         cause = f"It has waited {duration(now_s - entry.submitted_s)}"

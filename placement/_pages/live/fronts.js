@@ -1,7 +1,7 @@
 // Each candidate's Pareto front, two objectives at a time and in watts, with the point chosen.
 
 import { COLOURS, INK, axis, hoverLines, plot } from "../shared/charts.js";
-import { byId, choiceIn, element, fillTable } from "../shared/dom.js";
+import { byId, choiceIn, element, fillTable, setText } from "../shared/dom.js";
 import { highest, lowest, number } from "../shared/format.js";
 import { SETTINGS } from "./words.js";
 
@@ -23,10 +23,11 @@ const settingsOf = (settings) =>
 
 export function showFronts({ node: winner, settings, explanation, account }) {
   axes = account.axes;
-  candidates = account.fronts.map(({ node, best, points }, i) => {
+  candidates = account.fronts.map(({ node, conditions, best, points }, i) => {
     const { front } = explanation.shortlist.find((candidate) => candidate.node === node);
     return {
       node,
+      conditions,
       best,
       front: points.map((levels, k) => ({ levels, settings: front[k].settings })),
       colour: COLOURS[i % COLOURS.length],
@@ -40,8 +41,11 @@ export function showFronts({ node: winner, settings, explanation, account }) {
   drawFronts();
   byId("fronts-legend").replaceChildren(
     keyOf("☆", INK, "chosen"),
-    ...candidates.map(({ node, colour, shape }) => keyOf(shape[1], colour, node)),
+    ...candidates.map(({ node, conditions, colour, shape }) =>
+      keyOf(shape[1], colour, conditions ? `${node}: ${conditions}` : node),
+    ),
   );
+  setText(byId("fronts-note"), account.axes_note);
   const rowOf = (name, at) => [name, ...levelsOf(at.levels), ...settingsOf(at.settings)];
   fillTable(
     byId("points"),

@@ -44,7 +44,7 @@ def test_place_prints_a_decision_as_json(fleet, web):
 def test_place_says_why_and_leaves_names_as_they_are(fleet, web):
     result = run("place", web, "--fleet", fleet, "--fronts", "--profile", "power=3, slo=1")
     assert result.exit_code == 0
-    for expected in ("web-1 goes to", "fan speed", "Pareto front of [bold]n02", "Fingerprint"):
+    for expected in ("web-1 goes to", "fan speed", "front of [bold]n02 (CPU", "Fingerprint"):
         assert expected in result.stdout
 
 

@@ -13,12 +13,15 @@ from placement._cli.app import app
 from placement._store import open_store
 from tests import servers
 from tests.placement.actuation.conftest import PASSWORD, Bmc, stack  # noqa: F401
+from tests.placement.actuation.power.emulators import IpmiSim
+from tests.placement.actuation.power.test_programs import IPMI, script
 from tests.placement.daemon.power.conftest import Server
 from tests.placement.store.test_leaders import server, url  # noqa: F401
 from tests.servers import eventually, free_port, scraping
 from tests.telemetry.exporters import serving
 
 FLEET = "name,cpus,memory\nn1,32,64Gi\nn2,32,64Gi\n"
+SECRETS = (PASSWORD, IPMI["password"], "hunter2", "p%40ss", "p@ss")
 FORMAT_1 = Path(__file__).parent.parent / "store" / "state-format-1.sql"
 
 
@@ -29,7 +32,7 @@ def examine(folder, *arguments, status=0, as_json=True, **sections):
     command = ["doctor", "--config", str(folder / "doctor.json"), *arguments, *["--json"] * as_json]
     result = CliRunner().invoke(app, command, env={"PLACEMENT_URL": "", "PLACEMENT_TOKEN": ""})
     assert result.exit_code == status, result.output
-    assert not any(secret in result.output for secret in (PASSWORD, "hunter2", "p%40ss", "p@ss"))
+    assert not any(secret in result.output for secret in SECRETS)
     if not as_json:
         return result.output
     report = json.loads(result.stdout)
@@ -108,6 +111,31 @@ def test_a_wrong_password_is_tried_once_and_a_dead_bmc_hides_no_other(tmp_path, 
     bmcs[0].fail(500)
     report = examine(tmp_path, status=1, redfish=login(*bmcs))
     assert of(report, "signals", "power_w") == [("unknown", None), ("ok", "redfish")]
+
+
+def test_an_ipmi_switch_is_only_read(tmp_path, stack, program):  # noqa: F811
+    program("ipmitool")
+    bmc = stack.enter_context(IpmiSim(program, tmp_path / "bmc"))
+    ipmi = IPMI | {"hosts": {"n1": bmc.address}}
+    report = examine(tmp_path, power_off={"mode": "enforce", "ipmi": ipmi})
+    assert of(report, "levers", "power_off") == [("held", "ipmi"), ("missing", None)]
+    assert said(report, "switches") == "ok: 1 of 1 answer"
+    wrong = {"ipmi": ipmi | {"password": "hunter2"}}
+    assert said(examine(tmp_path, power_off=wrong), "switches").startswith("warning: n1: ")
+    text = examine(tmp_path, status=1, as_json=False, power_off=wrong | {"mode": "enforce"})
+    assert "power_off.ipmi" in text
+    assert (bmc.is_on, bmc.changes) == (True, [])
+
+
+def test_of_your_own_commands_only_status_runs(tmp_path, write):
+    program = script(write, 'echo "$@" >> calls; [ "$2" = n1 ] && echo on || echo hunter2')
+    command = {key: [program, key] for key in ("status", "switch_on", "shut_down")}
+    report = examine(tmp_path, status=1, power_off={"mode": "enforce", "command": command})
+    assert [state for state, _ in of(report, "levers", "power_off")] == ["held", "missing"]
+    assert "`status` command" in report["nodes"][1]["levers"]["power_off"]["advice"]
+    assert "failed: n2: " in said(report, "switches")
+    calls = Path(program).with_name("calls").read_text().splitlines()
+    assert sorted(calls) == ["status n1", "status n2"]
 
 
 def test_prometheus(tmp_path, stack, program):  # noqa: F811

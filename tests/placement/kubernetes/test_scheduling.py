@@ -1,15 +1,18 @@
 """The daemon, under its shipped role, between a real API server and a real kube-scheduler."""
 
 import json
+import re
 import signal
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 
 from placement._daemon.config.loader import load_config
 from tests.placement.cli.test_cli import run
 from tests.placement.kubernetes import manifests
 from tests.placement.kubernetes.objects import pod
 from tests.placement.kubernetes.rig import hall_of
+from tests.placement.kubernetes.test_limits import refused
 from tests.servers import eventually, every, metric
 
 
@@ -42,6 +45,7 @@ def test_200_pods_land_where_the_engine_chose_and_free_their_room_again(cluster,
     assert {bindings[f"default/picky-{i}"] for i in range(10)} <= set(chosen)
     assert len(used) < 40  # the default scheduler would have used them all
     eventually(lambda: f"default/p7 goes to {bindings['default/p7']}" in cluster.described("p7"))
+    assert re.search(r"The runner-up, n\d+, would add [\d.]+ W", cluster.described("p7"))
     assert cluster.http.delete("/v1/workloads/default/p7").status_code == 409
 
     plane.delete("pods", *(name.partition("/")[2] for name in bindings))
@@ -86,6 +90,35 @@ def test_refusals_and_bad_annotations_show_in_kubectl_describe(cluster, plane):
     cluster.heat("n01")
     plane.create([pod("stuck")])
     eventually(lambda: "2 pareto-placement: CPU is too hot" in cluster.described("stuck"))
+
+    # A pod's event has the sentences of `placement explain`, in watts, degrees and per cent.
+    eventually(lambda: "Placed" in cluster.described("odd"))
+    (placed,) = (event for event in plane.list("events") if event["reason"] == "Placed")
+    account = cluster.http.get("/v1/workloads/default/odd?fronts=true").json()["account"]
+    assert placed["message"] == " ".join(account["sentences"])
+    headline = r"default/odd goes to n01, adding [\d.]+ W to the hall \(CPU \d+ °C, slowdown \d+%\)"
+    assert re.match(headline, placed["message"])
+
+    plane.create([pod("picky", nodeSelector={"disk": "none"}), pod("young")])
+    eventually(lambda: len(refused(plane)) == 3)
+    since = datetime.now(UTC) - timedelta(minutes=20)
+    for one in plane.list("pods", fieldSelector="spec.nodeName=,metadata.name!=young"):
+        (condition,) = one["status"]["conditions"]
+        condition["lastTransitionTime"] = f"{since:%Y-%m-%dT%H:%M:%SZ}"
+        aged = {"status": {"conditions": [condition]}}
+        plane.patch("pods", f"{one['metadata']['name']}/status", aged)
+
+    def starving():
+        troubles = cluster.http.get("/v1/attention").json()["troubles"]
+        return [
+            s for trouble in troubles if trouble["kind"] == "starving" for s in trouble["subjects"]
+        ]
+
+    (subject,) = eventually(starving)
+    assert subject["name"] == "default/stuck"
+    assert re.search("pending for 2. min: .* 2 pareto-placement: CPU is too hot", subject["cause"])
+    assert "preemption" not in subject["cause"]
+    assert subject["command"] == "kubectl describe pod -n default stuck"
 
 
 def test_nodes_holds_and_outages_are_followed(cluster, plane):

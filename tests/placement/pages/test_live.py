@@ -45,6 +45,12 @@ def test_a_decision_is_explained_and_names_stay_text(tab, daemon):
     best = account["fronts"][0]["best"]
     chosen = best["power"], best["thermal"]
     expect(page.locator("#fronts .xtitle")).to_have_text("power now and later, in W")
+    expect(page.locator("#fronts .ytitle")).to_have_text("heat, priced in W")
+    expect(page.locator("#fronts-note")).to_contain_text("draw no power")
+    cpu_c = decision["explanation"]["shortlist"][0]["cpu_c"]
+    expect(page.locator("#fronts-legend")).to_contain_text(
+        f"{decision['node']}: CPU {cpu_c:.1f} °C"
+    )
     low, high = page.locator("#fronts").evaluate("({layout}) => layout.yaxis.range")
     assert high - low >= 1
     star = page.locator("#fronts").evaluate("({data}) => [...data.at(-1).x, ...data.at(-1).y]")

@@ -131,6 +131,22 @@ def test_names_stay_text_and_the_keyboard_reaches_all_in_a_narrow_window(tab, si
     assert not tab.scrolls_sideways()
 
 
+def test_the_rows_that_a_job_log_loses_are_counted(write, tmp_path):
+    log = (
+        "JobID|Submit|Start|Elapsed|State|AllocCPUS\n"
+        "1|2024-05-01T10:00:00|2024-05-01T10:00:00|01:00:00|COMPLETED|8\n"
+        "1.batch|2024-05-01T10:00:00|2024-05-01T10:00:00|01:00:00|COMPLETED|8\n"
+        "2|2024-05-01T10:00:00|Unknown|00:00:00|PENDING|8\n"
+        "3|2024-05-01T10:00:00|Unknown|00:00:00|PENDING|8\n"
+    )
+    path = tmp_path / "report.html"
+    flags = ("--fleet", write("hall.csv", FLEET), "--policy", "spread", "--report", path)
+    assert run("simulate", "--trace", write("jobs.txt", log), *flags).exit_code == 0
+    assert "not simulated: 2 never started; 1 steps within jobs." in words_of(path)
+    assert run("simulate", "--trace", write("jobs.csv", TRACE), *flags).exit_code == 0
+    assert "Rows skipped" not in words_of(path)
+
+
 def test_one_policy_claims_no_saving(tab, simulate):
     path, scores = simulate("coolest")
     page = tab.open(path.as_uri())
