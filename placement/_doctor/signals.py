@@ -36,7 +36,9 @@ def signals_of(
         }
         given = {via: value for via, value in values.items() if value is not None}
         if given or has_cards or name not in GPU_SIGNALS:
-            signals[name] = _best_of(name, given) if given else _lacking(name, poll, machine)
+            signals[name] = (
+                _best_of(name, given) if given else _lacking(name, poll, machine, of_agent)
+            )
     return signals
 
 
@@ -54,7 +56,9 @@ def _best_of(name: str, values: Mapping[str, float]) -> Signal:
     )
 
 
-def _lacking(name: str, poll: Poll | None, machine: Machine) -> Signal:
+def _lacking(
+    name: str, poll: Poll | None, machine: Machine, of_agent: Mapping[str, float]
+) -> Signal:
     if poll and name in poll.failures:
         return Signal(state="unknown", why="its query failed", advice="Mend Prometheus first.")
     advice = _ADVICE.get(name, _FROM_THE_HOST)
@@ -65,4 +69,7 @@ def _lacking(name: str, poll: Poll | None, machine: Machine) -> Signal:
     if advice == _FROM_A_BMC and machine.offer:
         advice = f"If an exporter has it, give its query as `telemetry.queries.{name}`."
         return Signal(state="missing", why="its BMC shows no such sensor", advice=advice)
+    if advice in (_FROM_THE_HOST, _FROM_THE_CARDS) and of_agent:
+        advice = "Run `placement probe local` on it, or scrape an exporter that has the signal."
+        return Signal(state="missing", why="its agent does not read it", advice=advice)
     return Signal(state="missing", why="no source has it", advice=advice)

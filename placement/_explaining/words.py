@@ -113,7 +113,12 @@ def _parts_of_gap(theirs: Fields, ours: Fields, sign: int, prices: Prices) -> st
     tipping = max(gaps, key=lambda name: sign * gaps[name])
     better, tenths = (ours, own) if sign > 0 else (theirs, other)
     meaning = PARTS[tipping].meaning
-    if tipping == "power_later" and better.get("peers") and tenths[tipping] < 0:
+    # The credit for sharing is the reason only if it makes up most of the gap in this part.
+    if (
+        tipping == "power_later"
+        and better.get("peers")
+        and -2 * tenths[tipping] > abs(gaps[tipping])
+    ):
         meaning = (
             f"later work will share the cost of having {better['node']} in use, so "
             f"{-tenths[tipping] / 10:,.1f} {prices.unit} of what it adds is not counted"

@@ -169,6 +169,9 @@ def test_agents_are_seen_through_the_running_daemon(unstarted, tmp_path, tokens)
     report = examine(tmp_path, status=1, **sections)
     assert of(report, "levers", "fan_speed") == [("held", "agent"), ("missing", None)]
     assert of(report, "signals", "cpu_c") == [("ok", "agent"), ("missing", None)]
+    with_agent, without = (node["signals"]["cpu_power_w"]["advice"] for node in report["nodes"])
+    assert "probe local" in with_agent
+    assert "run `placement agent`" in without
     assert report["nodes"][0]["levers"]["cpus"]["why"] == "no [2Jright"
     assert said(report, "levers") == "failed: n2: no control that is enforced is offered"
     assert "this release's format" in said(report, "state")

@@ -71,6 +71,17 @@ def test_a_winner_that_adds_more_than_its_rivals_says_what_outweighed_that():
     assert "What tips it is power later: later work will share" in last
 
 
+def test_sharing_is_not_named_where_the_rivals_slowdown_tips_it():
+    engine = Engine(Fleet(nodes=[Node(name=name, controls=()) for name in ("busy", "empty")]))
+    resident = Workload(name="resident", cpus=60, memory="8Gi")
+    engine.commit(resident, first := engine.decide(resident))
+    account = account_of(engine.decide(Workload(name="new", cpus=30, memory="8Gi")))
+    ours, theirs = (cost.parts["power_later"] for cost in account.costs)
+    assert account.costs[1].node == first.node
+    assert 0 < -ours < theirs
+    assert "What tips it is power later: slowed work running longer" in account.sentences[1]
+
+
 def test_rarity_is_charged_only_for_an_empty_node():
     engine = Engine(Fleet(nodes=[Node(name="only")]))
     first = engine.decide(TINY)
