@@ -65,6 +65,23 @@ def test_the_enforcing_example_loads(write):
     assert [rule.mode for rule in config.actuation.rules] == ["enforce", "observe"]
 
 
+def test_each_step_to_a_lever_enforces_that_lever_alone(write):
+    def enforced(text):
+        config = load_config(write("config.yaml", text), {})
+        rules = (rule for rule in config.actuation.rules if rule.mode == "enforce")
+        sections = ("actuation", "power_off", "moves")
+        whole = [name for name in sections if getattr(config, name).mode == "enforce"]
+        return {*whole, *(control for rule in rules for control in rule.controls)}
+
+    steps = [{"cpu_power_limit", "cpus"}, {"gpu_power_limit"}, {"power_off"}, {"moves"}]
+    assert list(map(enforced, examples("levers.md", "yaml"))) == steps
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (DOCS.parent / "README.md").read_text()
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name}" not in readme] == []
+
+
 def test_the_telemetry_example_loads(write):
     config = load_config(write("config.yaml", examples("telemetry.md", "yaml")[0]), {})
     queries = config.telemetry.queries_by_signal()

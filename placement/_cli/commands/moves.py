@@ -56,9 +56,11 @@ def moves(
     if summary["mode"] == "enforce":
         terminal.report(f"Mode enforce: {summary['open']} open.")
     else:
+        saved_w = summary["would_save_w"]
         terminal.report(
-            f"Mode observe: {summary['proposed']} proposed, which would save "
-            f"{summary['would_save_w']:,.0f} W. Nothing is moved until moves.mode is enforce."
+            f"Mode observe: {summary['proposed']} proposed, which would "
+            f"{'cost' if saved_w < 0 else 'save'} {abs(saved_w):,.0f} W. "
+            "Nothing is moved until moves.mode is enforce."
         )
     if summary["paused"]:
         terminal.report(f"Planning is paused: {summary['paused']}.")

@@ -14,9 +14,10 @@ export async function refreshMoves() {
   byId("moves-card").hidden = page.mode === "observe" && !page.items.length;
   byId("moves").hidden = !page.items.length;
   fillTable(byId("moves"), HEADINGS, page.items.map(rowOf));
+  const gain = `${page.would_save_w < 0 ? "cost" : "save"} ${watts(Math.abs(page.would_save_w))}`;
   const state =
     page.mode === "observe"
-      ? `Observing: ${counted(page.proposed, "move")} would save ${watts(page.would_save_w)}.`
+      ? `Observing: ${counted(page.proposed, "move")} would ${gain}.`
       : `${counted(page.open, "move")} open.`;
   setText(byId("moves-note"), page.paused ? `${state} Paused: ${page.paused}.` : state);
 }
