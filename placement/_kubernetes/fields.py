@@ -31,7 +31,8 @@ def as_object(value: object, path: str) -> Document:
 
 
 def object_in(parent: Document, key: str, at: str = "") -> Document:
-    value = parent.get(key)
+    if isinstance(value := parent.get(key), dict):  # the usual case, which needs no path
+        return value
     return {} if value is None else as_object(value, at + key)
 
 
@@ -41,8 +42,11 @@ def objects_in(parent: Document, key: str, at: str) -> list[tuple[Document, str]
         return []
     if not isinstance(values, list):
         raise ValueError(f"{at}{key}: should be a list")
-    paths = [f"{at}{key}[{position}]" for position in range(len(values))]
-    return [(as_object(value, path), path + ".") for value, path in zip(values, paths, strict=True)]
+    found = []
+    for position, value in enumerate(values):
+        path = f"{at}{key}[{position}]"
+        found.append((as_object(value, path), path + "."))
+    return found
 
 
 def text_in(parent: Document, key: str, at: str) -> str:

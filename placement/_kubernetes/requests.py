@@ -21,6 +21,13 @@ def all_requests_of(pod: Document) -> Amounts:
     return {name: millis for name, millis in requests.items() if millis} | {"pods": 1000}
 
 
+def extra_requests_of(pod: Document) -> Amounts:
+    """As `all_requests_of`, but without CPUs and memory. Most pods name nothing else."""
+    if not _others_named_in(object_in(pod, "spec")):
+        return {"pods": 1000}
+    return {name: n for name, n in all_requests_of(pod).items() if name not in _POD_LEVEL}
+
+
 def requests_of(spec: Document, status: Document) -> Amounts:
     """Return a pod's CPUs, memory and GPUs."""
     return _requests_of(spec, status, (*_POD_LEVEL, *filter(worth_of, _others_named_in(spec))))

@@ -14,12 +14,10 @@ from placement._kubernetes.moving.consent import (
     reason_to_stay,
 )
 from placement._kubernetes.moving.neighbours import Aversion, Spread, aversions_of, spreads_of
-from placement._kubernetes.requests import all_requests_of
+from placement._kubernetes.requests import extra_requests_of
 from placement._kubernetes.residents import controller_of
 from placement._kubernetes.unschedulable import NodeTerms, node_terms_of
 from placement._kubernetes.volumes import claims_of
-
-_IN_THE_LEDGER = ("cpu", "memory")
 
 
 class Shape(NamedTuple):
@@ -67,11 +65,10 @@ def tenant_of(pod: Document, config: MovableConfig) -> Tenant:
     consent = consent_of(pod, config)
     is_judged = bool(consent or not node)
     unsteered = reason_not_to_steer(pod, config) if is_judged else None
-    extras = (pair for pair in all_requests_of(pod).items() if pair[0] not in _IN_THE_LEDGER)
     shape = Shape(
         namespace,
         tuple(sorted(labels.items())),
-        tuple(sorted(extras)),
+        tuple(sorted(extra_requests_of(pod).items())),
         claims_of(pod),
         aversions_of(spec, namespace),
         spreads_of(spec, namespace, labels) if is_judged else (),
