@@ -1,19 +1,19 @@
-"""The table of routes, and how errors become answers."""
+"""The table of routes."""
 
+import asyncio
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
 from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
 from starlette.types import ASGIApp
 
-from models._files.documents import key_path
-from models._files.validation import explain
+from models._schemas.workload import Workload
 from placement._api import (
     actuation,
+    batches,
     decisions,
     extender,
     moves,
@@ -23,11 +23,10 @@ from placement._api import (
     profiles,
     workloads,
 )
-from placement._api.guard import Guard
-from placement._api.replies import daemon_of, problem, problems
-from placement._daemon.answers import RequestError
+from placement._api.guard import BATCH, Guard
+from placement._api.replies import FORESEEN, answer_error, daemon_of, problems
+from placement._api.shortcuts import Shortcuts, Table
 from placement._daemon.daemon import Daemon
-from placement._store import StoreError
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _ANY_ROUTE = problems(
@@ -39,6 +38,11 @@ _ANY_ROUTE = problems(
     _429="Too many requests are in flight, or the queue is full. See `Retry-After`.",
     _503="The daemon is starting, or cannot write its state. See `Retry-After`.",
 )
+_PARTS = (workloads, batches, decisions, nodes, power, moves, profiles, actuation, extender, page)
+_SHORTCUTS: Table = {
+    workloads.router.prefix: (workloads.place_workload, Workload),
+    BATCH: (batches.place_workloads, batches.Batch),
+}
 _watching = APIRouter(tags=["watching"])
 
 
@@ -80,20 +84,9 @@ def create_app(daemon: Daemon, more_routes: Sequence[APIRouter] = ()) -> ASGIApp
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.daemon = daemon
-    parts = (workloads, decisions, nodes, power, moves, profiles, actuation, extender, page)
-    for router in (*(part.router for part in parts), _watching, *more_routes):
+    app.state.batch_turn = asyncio.Lock()
+    for router in (*(part.router for part in _PARTS), _watching, *more_routes):
         app.include_router(router)
-    for kind in (RequestError, RequestValidationError, StoreError, Exception):
-        app.add_exception_handler(kind, _answer_error)
-    return Guard(app, daemon)
-
-
-async def _answer_error(_: Request, error: Exception) -> Response:
-    if isinstance(error, RequestError):
-        return problem(error.status, str(error))
-    if isinstance(error, RequestValidationError):
-        faults = map(explain, error.errors()[:5])
-        return problem(422, "; ".join(f"{key_path(at[1:] or at)}: {why}" for at, why in faults))
-    if isinstance(error, StoreError):
-        return problem(503, f"the state cannot be used now: {error}")
-    return problem(500, "pareto-placement broke, and changed nothing; its log says where")
+    for kind in (*FORESEEN, Exception):
+        app.add_exception_handler(kind, answer_error)
+    return Guard(Shortcuts(app, _SHORTCUTS), daemon)

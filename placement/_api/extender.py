@@ -4,16 +4,16 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
-from starlette.datastructures import Headers
 from starlette.types import Receive, Scope, Send
 
-from placement._api.extender_messages import Proposal, offer_in, proposal_in
-from placement._api.guard import EXTENDER_KIB, PREEMPT, read_body, refuse_web_pages
+from placement._api.bodies import headers_of, read_body
+from placement._api.extender_messages import Proposal, filter_result, offer_in, proposal_in
+from placement._api.guard import EXTENDER_KIB, PREEMPT, refuse_web_pages
 from placement._api.replies import daemon_of, document, problem, problems
 from placement._daemon.answers import RequestError
 from placement._daemon.cluster import extender
@@ -39,6 +39,12 @@ _PREEMPTION_ARGUMENTS = _body_of(
     "kube-scheduler's ExtenderPreemptionArgs: `Pod`, and `NodeNameToMetaVictims` or "
     "`NodeNameToVictims`."
 )
+
+
+@router.post("/extender/choose", openapi_extra=_ARGUMENTS)
+async def choose_node(request: Request) -> Response:
+    """A filter that passes only the node that `prioritize` would give 10, and holds it briefly."""
+    return document(200, await _choose(daemon_of(request), await request.body()))
 
 
 @router.post("/extender/filter", openapi_extra=_ARGUMENTS)
@@ -73,6 +79,7 @@ class ExtenderOnly:
 
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
+        self._answers = cache(daemon.metrics.requests.labels)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
@@ -81,11 +88,11 @@ class ExtenderOnly:
             response = problem(refusal.status, str(refusal))
         except StoreError as error:
             response = problem(503, f"the state cannot be used now: {error}")
-        self._daemon.metrics.requests.labels(response.status_code).inc()
+        self._answers(response.status_code).inc()
         await response(scope, receive, send)
 
     async def _answer(self, scope: Scope, receive: Receive) -> bytes:
-        headers = Headers(scope=scope)
+        headers = headers_of(scope)
         verb = _VERBS.get(scope["path"])
         refuse_web_pages(headers, any_host=False)
         if verb is None or scope["method"] != "POST":
@@ -93,27 +100,27 @@ class ExtenderOnly:
         if verb is not _preempt:
             self._daemon.check_ready()
         timeout_s = self._daemon.setup.config.limits.request_timeout_s
-        return await verb(self._daemon, await read_body(headers, receive, EXTENDER_KIB, timeout_s))
+        body = await read_body(scope, headers, receive, EXTENDER_KIB, timeout_s)
+        return await verb(self._daemon, body)
 
 
 async def _filter(daemon: Daemon, body: bytes) -> bytes:
-    described, names, nodes = offer_in(body)
-    pod = _pod_in(daemon, described)
-    refusals = await _run(daemon, "filter", partial(extender.refuse, pod=pod, names=names))
-    if len(names) - len(refusals) == 1:  # no call to prioritize follows
+    offer = offer_in(body)
+    pod = _pod_in(daemon, offer.pod)
+    refusals = await _run(daemon, "filter", partial(extender.refuse, pod=pod, names=offer.names))
+    if len(offer.names) - len(refusals) == 1:  # no call to prioritize follows
         _note_complaints(daemon, pod)
-    if nodes:
-        pairs = zip(names, nodes["items"], strict=True)
-        nodes = nodes | {"items": [node for name, node in pairs if name not in refusals]}
-    answer = {
-        "Nodes": nodes,
-        "NodeNames": None if nodes else [name for name in names if name not in refusals],
-        "FailedNodes": {name: why for name, (why, _) in refusals.items()},
-        # A scheduler from before 1.21 reads only the map above.
-        "FailedAndUnresolvableNodes": {n: why for n, (why, lasts) in refusals.items() if lasts},
-        "Error": "",
-    }
-    return to_json(answer)
+    return filter_result(offer, [name for name in offer.names if name not in refusals], refusals)
+
+
+async def _choose(daemon: Daemon, body: bytes) -> bytes:
+    offer = offer_in(body)
+    pod = _pod_in(daemon, offer.pod)
+    command = partial(extender.choose, pod=pod, names=offer.names)
+    kept, refusals = await _run(daemon, "choose", command)
+    if kept:
+        _note_complaints(daemon, pod)
+    return filter_result(offer, kept, refusals)
 
 
 async def _prioritize(daemon: Daemon, body: bytes) -> bytes:
@@ -181,6 +188,7 @@ def _note_complaints(daemon: Daemon, pod: Pod) -> None:
 
 
 _VERBS: dict[str, Callable[[Daemon, bytes], Awaitable[bytes]]] = {
+    "/extender/choose": _choose,
     "/extender/filter": _filter,
     "/extender/prioritize": _prioritize,
     PREEMPT: _preempt,

@@ -1,17 +1,18 @@
-"""Reads kube-scheduler's requests to the extender. A bad one raises a 422 `RequestError`.
+"""The messages between kube-scheduler and the extender. A bad one raises a 422 `RequestError`.
 
 Keys match in any case, as they do in Go, since old schedulers write them in lower case.
 """
 
 from typing import Any, NamedTuple
 
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from placement._daemon.answers import RequestError
+from placement._daemon.cluster.extender import Refusals
 
 
 class Offer(NamedTuple):
-    """The ExtenderArgs of `filter` and `prioritize`."""
+    """The ExtenderArgs of `choose`, `filter` and `prioritize`."""
 
     pod: object
     names: list[str]
@@ -43,6 +44,23 @@ def offer_in(body: bytes) -> Offer:
             422, "give NodeNames as a list of names, or Nodes as a NodeList"
         ) from None
     return Offer(asked.get("pod"), names, nodes)
+
+
+def filter_result(offer: Offer, kept: list[str], refusals: Refusals) -> bytes:
+    """Write an ExtenderFilterResult, with the nodes in the form in which they were offered."""
+    if nodes := offer.nodes:
+        wanted = set(kept)
+        pairs = zip(offer.names, nodes["items"], strict=True)
+        nodes = nodes | {"items": [node for name, node in pairs if name in wanted]}
+    answer = {
+        "Nodes": nodes,
+        "NodeNames": None if nodes else kept,
+        "FailedNodes": {name: why for name, (why, _) in refusals.items()},
+        # A scheduler from before 1.21 reads only the map above.
+        "FailedAndUnresolvableNodes": {n: why for n, (why, lasts) in refusals.items() if lasts},
+        "Error": "",
+    }
+    return to_json(answer)
 
 
 def proposal_in(body: bytes) -> Proposal:

@@ -1,18 +1,15 @@
 """The checks that every request must pass before a route sees it: credentials, then limits."""
 
-import asyncio
 import hmac
-import json
-from typing import Any
+from functools import cache, lru_cache
 from urllib.parse import unquote, urlsplit
 
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from models._files.documents import MAX_DEPTH
 from models._schemas.config_values import is_loopback
 from placement._actuation.agent_tokens import token_for
 from placement._addresses import Address
+from placement._api.bodies import Headers, headers_of, json_in, read_body
 from placement._api.page import is_page
 from placement._api.replies import problem
 from placement._api.scrapes import ScrapeWatch
@@ -24,6 +21,7 @@ from placement._daemon.daemon import Daemon
 READ_ONLY = "this token may only read"
 EXTENDER_KIB = 65_536  # whole Node objects take some 10 KiB each
 PREEMPT = "/extender/preempt"  # kube-scheduler would take a refusal as leave to evict
+BATCH = "/v1/workloads:batch"
 _OPEN = ("/healthz", "/readyz")
 _ALWAYS_SERVED = ("/metrics", "/openapi.json", PREEMPT)  # while starting, and under overload
 _AGENTS = "/v1/agents/"
@@ -44,6 +42,7 @@ class Guard:
         self._daemon = daemon
         self._in_flight = 0
         self._scrapes = ScrapeWatch()
+        self._answers = cache(daemon.metrics.requests.labels)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         is_in_flight = False
@@ -56,7 +55,7 @@ class Guard:
         async def counting(message: Message) -> None:
             if message["type"] == "http.response.start":
                 land()
-                self._daemon.metrics.requests.labels(message["status"]).inc()
+                self._answers(message["status"]).inc()
                 self._scrapes.note_answer(scope["path"], message["status"])
             await send(message)
 
@@ -74,7 +73,7 @@ class Guard:
 
     async def _admit(self, scope: Scope, receive: Receive) -> Receive:
         """Check the request and read its body. Return a `receive` that replays the body."""
-        headers = Headers(scope=scope)
+        headers = headers_of(scope)
         limits = self._daemon.setup.config.limits
         if "\0" in scope["path"] or b"%00" in scope["query_string"]:
             raise RequestError(422, "no name holds a NUL character")
@@ -91,16 +90,16 @@ class Guard:
         if not (reads or scope["path"] == _HAS_DRY_RUNS):
             if scope["access"] != "write":
                 raise RequestError(403, READ_ONLY)
-            if scope["query_string"]:
+            if scope["query_string"] and scope["path"] != BATCH:
                 raise RequestError(422, "this route takes no parameters, and has no dry run")
         if scope["path"] not in _ALWAYS_SERVED:
             self._daemon.check_ready()
-        body = await read_body(headers, receive, body_kib, limits.request_timeout_s)
+        body = await read_body(scope, headers, receive, body_kib, limits.request_timeout_s)
         if scope["path"] not in _ALWAYS_SERVED and self._in_flight >= limits.requests_in_flight:
             raise RequestError(429, f"{limits.requests_in_flight} requests are in flight")
         # Treat the body as JSON whatever its content type, since `curl -d` labels it a form.
         if body and not is_extender:
-            _check_json(body)
+            scope["json"] = json_in(body)
             others = [header for header in scope["headers"] if header[0] != b"content-type"]
             scope["headers"] = [*others, (b"content-type", b"application/json")]
         unread: list[Message] = [{"type": "http.request", "body": body}]
@@ -152,51 +151,13 @@ def refuse_web_pages(headers: Headers, *, any_host: bool) -> None:
     origin = headers.get("origin")
     if origin is not None and origin.partition("://")[2] != host:
         raise RequestError(403, "requests from other web sites are refused")
-    try:
-        is_local = is_loopback(urlsplit(f"//{host}").hostname or "")
-    except ValueError:
-        is_local = False
-    if not (any_host or is_local):
+    if not (any_host or _is_local(host)):
         raise RequestError(403, "without tokens or allow_anonymous, the Host must be loopback")
 
 
-async def read_body(headers: Headers, receive: Receive, limit_kib: int, timeout_s: float) -> bytes:
+@lru_cache(16)
+def _is_local(host: str) -> bool:
     try:
-        async with asyncio.timeout(timeout_s):
-            return await _read_body(headers, receive, limit_kib)
-    except TimeoutError:
-        raise RequestError(408, f"the body took over {timeout_s:g} s") from None
-
-
-async def _read_body(headers: Headers, receive: Receive, limit_kib: int) -> bytes:
-    body = bytearray()
-    size = int(headers.get("content-length", 0))
-    while max(size, len(body)) <= 1024 * limit_kib:
-        message = await receive()
-        if message["type"] == "http.disconnect":
-            raise RequestError(400, "the request was cut short")
-        body += message.get("body", b"")
-        if not message.get("more_body") and len(body) <= 1024 * limit_kib:
-            return bytes(body)
-    raise RequestError(413, f"the body is larger than the limit of {limit_kib} KiB")
-
-
-def _check_json(body: bytes) -> None:
-    """Refuse a body that is not JSON, repeats a key, or nests too deeply."""
-    try:
-        level = [json.loads(body, object_pairs_hook=_values_of)]
-    except (ValueError, RecursionError) as error:
-        raise RequestError(422, f"the body is not valid JSON: {error}") from None
-    for _ in range(MAX_DEPTH):
-        if not (level := [inner for value in level if isinstance(value, list) for inner in value]):
-            return
-    raise RequestError(422, f"the body nests deeper than the limit of {MAX_DEPTH}")
-
-
-def _values_of(pairs: list[tuple[str, Any]]) -> list[Any]:
-    content = {}
-    for key, value in pairs:
-        if key in content:
-            raise RequestError(422, f"the body has the key {key!r} twice")
-        content[key] = value
-    return list(content.values())
+        return is_loopback(urlsplit(f"//{host}").hostname or "")
+    except ValueError:
+        return False

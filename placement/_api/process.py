@@ -14,7 +14,7 @@ from fastapi import APIRouter
 from placement._addresses import Address
 from placement._api.app import create_app
 from placement._api.extender import ExtenderOnly
-from placement._api.listener import Listener
+from placement._api.transport.listener import Listener
 from placement._audit import Asker, asked_by
 from placement._daemon.config.setup import Setup
 from placement._daemon.daemon import Daemon

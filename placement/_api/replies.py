@@ -6,10 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Query, Request, Response
+from fastapi.exceptions import RequestValidationError
 
-from placement._daemon.answers import Problem
+from models._files.documents import key_path
+from models._files.validation import explain
+from placement._daemon.answers import Problem, RequestError
 from placement._daemon.daemon import Daemon
 from placement._daemon.state.controller import Controller
+from placement._store import StoreError
 
 _Result = TypeVar("_Result")
 _HEADERS = {
@@ -20,6 +24,7 @@ _HEADERS = {
     500: {"Connection": "close"},  # uvicorn closes it, and a client should expect that
     503: {"Retry-After": "1"},
 }
+FORESEEN = (RequestError, RequestValidationError, StoreError)  # any other error is a bug
 LARGEST_ID = 2**53
 Limit = Annotated[int, Query(ge=1, le=1000, description="Items on a page.")]
 
@@ -56,3 +61,14 @@ def problem(status: int, detail: str) -> Response:
 def problems(**meanings: str) -> dict[int | str, dict[str, Any]]:
     """Describe error responses for the OpenAPI document, as in `problems(_404="...")`."""
     return {int(key[1:]): {"model": Problem, "description": text} for key, text in meanings.items()}
+
+
+async def answer_error(_: Request, error: Exception) -> Response:
+    if isinstance(error, RequestError):
+        return problem(error.status, str(error))
+    if isinstance(error, RequestValidationError):
+        faults = map(explain, error.errors()[:5])
+        return problem(422, "; ".join(f"{key_path(at[1:] or at)}: {why}" for at, why in faults))
+    if isinstance(error, StoreError):
+        return problem(503, f"the state cannot be used now: {error}")
+    return problem(500, "pareto-placement broke, and changed nothing; its log says where")

@@ -1,18 +1,28 @@
 """Routes that place, show and release workloads."""
 
 import json
-from collections.abc import Mapping
-from functools import partial
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from typing import Annotated, Any, TypeVar, cast
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import Field, ValidationError
+from starlette.datastructures import QueryParams
 
 from models._schemas.base import Schema
 from models._schemas.workload import Workload
 from placement._api.guard import READ_ONLY
-from placement._api.replies import Limit, ask, change, daemon_of, document, page_of, problems
+from placement._api.replies import (
+    FORESEEN,
+    Limit,
+    ask,
+    change,
+    daemon_of,
+    document,
+    page_of,
+    problems,
+)
 from placement._daemon.answers import (
     DecisionRecord,
     Page,
@@ -23,12 +33,15 @@ from placement._daemon.answers import (
     moment,
 )
 from placement._daemon.commands import workloads as workload_commands
+from placement._daemon.commands.workloads import Submission, Terms
 from placement._daemon.daemon import Daemon
+from placement._daemon.state.controller import Controller
 from placement._daemon.views.fronts import with_fronts
-from placement._store import StoreError
 
+_Result = TypeVar("_Result")
+_Parameters = TypeVar("_Parameters", bound="Submitting")
 _YEAR_S = 366 * 86_400
-_STATUS = {"placed": 201, "already_placed": 200, "waiting": 202}
+STATUS = {"placed": 201, "already_placed": 200, "waiting": 202, "refused": 409}
 _HOW_TO_WAKE = " To have a node woken, send it with ?wait_s=SECONDS (--wait-s)."
 _WAITING = {"model": DecisionRecord, "description": "It waits. The decision says why."}
 _Search = Annotated[
@@ -37,18 +50,34 @@ _Search = Annotated[
 router = APIRouter(prefix="/v1/workloads", tags=["workloads"])
 
 
-class Placing(Schema):
+class Submitting(Schema):
     """A misspelt `dry_run` must not place for real, so unknown parameters are refused."""
 
-    dry_run: bool = Field(False, description="Decide, and change nothing.")
-    fronts: bool = Field(False, description="In a dry run, add each candidate's whole front.")
-    why_not: str | None = Field(None, description="In a dry run, say why not this node.")
     domination: bool = Field(False, description="Add the chosen point's domination measure.")
     wait_s: float = Field(0, ge=0, le=_YEAR_S, description="How long it may wait for room.")
     priority: int = Field(0, ge=-(10**9), le=10**9, description="Higher leaves the queue first.")
     ttl_s: float = Field(
         0, ge=0, le=_YEAR_S, description="Release it this long after placing. A repeat renews it."
     )
+
+    def terms(self) -> Terms:
+        return Terms(self.wait_s, self.priority, self.ttl_s or None, self.domination)
+
+
+class _Trying(Schema):
+    dry_run: bool = Field(False, description="Decide, and change nothing.")
+    fronts: bool = Field(False, description="In a dry run, add each candidate's whole front.")
+    why_not: str | None = Field(None, description="In a dry run, say why not this node.")
+
+
+class Placing(Submitting, _Trying):
+    """The parameters of a single workload, which may also be a dry run."""
+
+
+def documented(parameters: type[Submitting]) -> dict[str, Any]:
+    """Describe the query that `parameters_of` reads, for the OpenAPI document."""
+    fields = parameters.model_json_schema()["properties"].items()
+    return {"parameters": [{"name": n, "in": "query", "schema": schema} for n, schema in fields]}
 
 
 @router.post(
@@ -62,18 +91,11 @@ class Placing(Schema):
         **problems(_404="`why_not` names no node."),
         409: {"model": Refusal | Problem, "description": "No node fits, or the name is taken."},
     },
-    openapi_extra={
-        "parameters": [
-            {"name": name, "in": "query", "schema": schema}
-            for name, schema in Placing.model_json_schema()["properties"].items()
-        ]
-    },
+    openapi_extra=documented(Placing),
 )
 async def place_workload(request: Request, workload: Workload) -> Response:
-    asked = _parameters_of(request)
-    terms = workload_commands.Terms(
-        asked.wait_s, asked.priority, asked.ttl_s or None, asked.domination
-    )
+    asked = parameters_of(request, Placing)
+    terms = asked.terms()
     if asked.dry_run:
         command = partial(
             workload_commands.dry_run,
@@ -87,22 +109,14 @@ async def place_workload(request: Request, workload: Workload) -> Response:
         raise RequestError(422, "why_not: needs dry_run=true")
     if request.scope["access"] != "write":
         raise RequestError(403, READ_ONLY)
-    try:
-        result, text = await change(
-            request, partial(workload_commands.submit, workload=workload, terms=terms)
-        )
-    except Exception as error:
-        if not isinstance(error, RequestError | StoreError):
-            daemon_of(request).metrics.decisions.labels("error").inc()
-        raise
-    if result in _STATUS:
-        return document(_STATUS[result], text)
-    refusal = json.loads(text)
-    detail = refusal["explanation"]["summary"]
-    is_switching = daemon_of(request).setup.config.power_off.mode == "enforce"
-    if is_switching and not asked.wait_s and "powered_off" in refusal["explanation"]["ruled_out"]:
-        detail += _HOW_TO_WAKE
-    return document(409, json.dumps({"detail": detail, **refusal}))
+    outcome = await decide(
+        request, partial(workload_commands.submit, workload=workload, terms=terms)
+    )
+    text = outcome.document
+    if outcome.result == "refused":
+        detail = why_refused(daemon_of(request), outcome, asked)
+        text = json.dumps({"detail": detail, **json.loads(text)})
+    return document(STATUS[outcome.result], text)
 
 
 @router.get("", response_model=Page[WorkloadStatus])
@@ -144,13 +158,35 @@ async def release_workload(request: Request, name: str) -> Response:
     return Response(status_code=204)
 
 
-def _parameters_of(request: Request) -> Placing:
+async def decide(request: Request, command: Callable[[Controller], _Result]) -> _Result:
+    """As `change`, but a command that breaks counts as a decision with the outcome `error`."""
+    try:
+        return await change(request, command)
+    except Exception as error:
+        if not isinstance(error, FORESEEN):
+            daemon_of(request).metrics.decisions.labels("error").inc()
+        raise
+
+
+def why_refused(daemon: Daemon, outcome: Submission, asked: Submitting) -> str:
+    explanation = json.loads(outcome.document)["explanation"]
+    is_switching = daemon.setup.config.power_off.mode == "enforce"
+    could_wake = is_switching and not asked.wait_s and "powered_off" in explanation["ruled_out"]
+    return explanation["summary"] + (_HOW_TO_WAKE if could_wake else "")
+
+
+def parameters_of(request: Request, schema: type[_Parameters]) -> _Parameters:
     """Validate the query directly, since FastAPI's way takes a fifth of its time per request."""
     try:
-        return Placing.model_validate(dict(request.query_params))
+        return cast(_Parameters, _parameters_in(request.scope["query_string"], schema))
     except ValidationError as error:
         faults = [{**fault, "loc": ("query", *fault["loc"])} for fault in error.errors()]
         raise RequestValidationError(faults) from None
+
+
+@lru_cache(16)  # a client tends to send the same query each time
+def _parameters_in(query: bytes, schema: type[Submitting]) -> Submitting:
+    return schema.model_validate(dict(QueryParams(query)))
 
 
 def _status_of(daemon: Daemon, row: Mapping[Any, Any]) -> WorkloadStatus:

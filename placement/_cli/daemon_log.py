@@ -24,6 +24,9 @@ def start_log(*, as_json: bool) -> None:
     handler = BacklogHandler(_STANDARD_ERROR)
     handler.setFormatter(JsonFormat() if as_json else TextFormat())
     logging.basicConfig(handlers=[handler], level=logging.INFO)
+    # Every placement is logged, and no format shows where a record was made.
+    logging._srcfile = None
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     for library, level in _QUIET_LIBRARIES.items():
         logging.getLogger(library).setLevel(level)
     if as_json:

@@ -16,7 +16,7 @@ from placement._daemon.cluster.moving.carrier import ClusterCarrier
 from placement._daemon.cluster.power_gate import ClusterGate
 from placement._daemon.cluster.sync import ClusterSync, follow
 from placement._daemon.cluster.unschedulable import UnschedulablePods
-from placement._daemon.commands import move_upkeep, workloads
+from placement._daemon.commands.batches import follow_up
 from placement._daemon.config.setup import Setup
 from placement._daemon.enforcement.loop import Actuation
 from placement._daemon.enforcement.status import actuation_gauges
@@ -115,7 +115,7 @@ class Daemon:
         self._controller = Controller(
             self.setup, planner, self.store, self.metrics, self._clock, nodes
         )
-        self._applier = Applier(self._controller, _follow_up)
+        self._applier = Applier(self._controller, follow_up)
         parts.callback(self._applier.stop)
         self.cluster_sync = ClusterSync(self._controller, follower, self._do)
         self.cluster_sync.start()
@@ -255,9 +255,3 @@ class Daemon:
     def _do(self, command: Callable[[Controller], _Result]) -> _Result:
         """Run a command on the applier, and wait until its changes are committed."""
         return self._applier.submit(command).result()
-
-
-def _follow_up(controller: Controller) -> None:
-    """Deal with what a change has brought about. It runs after every command that is not a read."""
-    move_upkeep.review(controller)
-    workloads.serve_queue(controller)

@@ -10,7 +10,7 @@ import trustme
 from models._exchange import SIGNALS
 from placement._addresses import Address
 from placement._api.app import create_app
-from placement._api.listener import Listener, bind
+from placement._api.transport.listener import Listener, bind
 from placement._daemon.commands import upkeep
 from placement._daemon.config.loader import load_config
 from placement._daemon.config.schema import Intervals

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models._records import Row
+from models._records import Indices, Row
 from placement._daemon.cluster import preemption
 from placement._daemon.cluster.holding import behind_the_queue, hold_room, let_go
 from placement._daemon.cluster.moving import steering
@@ -45,61 +45,42 @@ _BEST, _RUNNER_UP = 10, 1  # far apart, so that other plugins' scores do not reo
 Refusals = dict[str, tuple[str, bool]]  # by node: the reason, and whether it is unresolvable
 
 
+def choose(controller: Controller, pod: Pod, names: list[str]) -> tuple[list[str], Refusals]:
+    """Do the work of `refuse` and `prefer` at once. Return the nodes that are left for `pod`.
+
+    That is the best one alone, unless we have no preference. The reasons are returned only if no
+    node is left, since kube-scheduler reads them only then.
+    """
+    ledger = controller.state.ledger
+    if controller.setup.config.kubernetes.shadow:
+        return names, {}
+    nodes = positions_of(ledger, names)
+    if reasons := _vet(controller, pod, names, nodes):
+        names = [name for name in names if name not in reasons]
+        nodes = positions_of(ledger, names)
+    if len(names) > 1 and len(nodes):
+        scores = _score(controller, pod, names, nodes)
+        names = [name for name, score in scores.items() if score == _BEST] or names
+    return names, {} if names else _in_words(reasons)
+
+
 def refuse(controller: Controller, pod: Pod, names: Sequence[str]) -> Refusals:
     """Return the nodes among `names` that hard limits rule out for `pod`, with the reasons.
 
     If only one node passes, hold room there, since kube-scheduler then asks for no scores.
     """
-    ledger = controller.state.ledger
     if controller.setup.config.kubernetes.shadow:
         return {}
-    let_go(controller, pod.uid, "replaced")  # or the pod's earlier hold would count against it
-    demand = _demand_of(controller, pod)
-    move = steering.move_for(controller, pod)
-    if move and steering.lead(controller, pod, move, names, demand):
-        return _in_words({name: "not_target" for name in names if name != move.target})
-    reasons = _reasons_for(controller, pod, names, demand, as_last_resort=False)
-    if len(reasons) == len(names) and is_emptying_nodes(controller):  # a saving turns no pod away
-        reasons = _reasons_for(controller, pod, names, demand, as_last_resort=True)
-    elif move and move.source in names and names - reasons.keys() - {move.source}:
-        reasons.setdefault(move.source, "source")
-    if len(names) - len(reasons) == 1 and len(only := positions_of(ledger, names - reasons.keys())):
-        hold_room(controller, pod, only)
-    return _in_words(reasons)
-
-
-def _reasons_for(
-    controller: Controller, pod: Pod, names: Sequence[str], demand: Row, *, as_last_resort: bool
-) -> dict[str, str]:
-    ledger = controller.state.ledger
-    with behind_the_queue(controller, pod, as_last_resort=as_last_resort):
-        reasons = reasons_against(controller, ledger.hall, positions_of(ledger, names), demand)
-        if reasons and pod.uid in controller.state.holds.evictions:
-            for name in preemption.cleared_for(controller, pod.uid, demand, list(reasons)):
-                del reasons[name]
-    return reasons
-
-
-def _in_words(reasons: dict[str, str]) -> Refusals:
-    return {
-        name: (f"pareto-placement: {_WORDS[reason]}", reason in _UNRESOLVABLE)
-        for name, reason in reasons.items()
-    }
+    return _in_words(_vet(controller, pod, names, positions_of(controller.state.ledger, names)))
 
 
 def prefer(controller: Controller, pod: Pod, names: Sequence[str]) -> dict[str, int]:
     """Score the nodes that fit `pod`, and hold room on the best. Nodes left out score zero."""
-    ledger = controller.state.ledger
-    nodes = positions_of(ledger, names)
+    nodes = positions_of(controller.state.ledger, names)
     if controller.setup.config.kubernetes.shadow or not len(nodes):
         return {}
     let_go(controller, pod.uid, "replaced")
-    best, attempt = hold_room(controller, pod, nodes)
-    if (search := attempt.search) is None or attempt.winner is None:
-        # Steer the pod to where it is counted, unless a node outside the fleet could take it.
-        return {ledger.node_names[best]: _BEST} if len(nodes) == len(names) else {}
-    feasible = search.nodes[search.scores < np.inf].tolist()
-    return {ledger.node_names[node]: _BEST if node == best else _RUNNER_UP for node in feasible}
+    return _score(controller, pod, names, nodes)
 
 
 def spare(controller: Controller, pod: Pod | None, victims: Victims) -> set[str]:
@@ -117,6 +98,54 @@ def spare(controller: Controller, pod: Pod | None, victims: Victims) -> set[str]
         passing = preemption.passing_without(controller, hopeful, _demand_of(controller, pod))
     state.holds.note_evictions(pod.uid, {name: victims[name] for name in passing})
     return known - passing
+
+
+def _vet(controller: Controller, pod: Pod, names: Sequence[str], nodes: Indices) -> dict[str, str]:
+    """`nodes` are the positions of those of `names` that are in the fleet."""
+    ledger = controller.state.ledger
+    let_go(controller, pod.uid, "replaced")  # or the pod's earlier hold would count against it
+    demand = _demand_of(controller, pod)
+    move = steering.move_for(controller, pod)
+    if move and steering.lead(controller, pod, move, names, demand):
+        return {name: "not_target" for name in names if name != move.target}
+    reasons = _reasons_for(controller, pod, nodes, demand, as_last_resort=False)
+    if len(reasons) == len(names) and is_emptying_nodes(controller):  # a saving turns no pod away
+        reasons = _reasons_for(controller, pod, nodes, demand, as_last_resort=True)
+    elif move and move.source in names and names - reasons.keys() - {move.source}:
+        reasons.setdefault(move.source, "source")
+    if len(names) - len(reasons) == 1 and len(only := positions_of(ledger, names - reasons.keys())):
+        hold_room(controller, pod, only)
+    return reasons
+
+
+def _reasons_for(
+    controller: Controller, pod: Pod, nodes: Indices, demand: Row, *, as_last_resort: bool
+) -> dict[str, str]:
+    with behind_the_queue(controller, pod, as_last_resort=as_last_resort):
+        reasons = reasons_against(controller, controller.state.ledger.hall, nodes, demand)
+        if reasons and pod.uid in controller.state.holds.evictions:
+            for name in preemption.cleared_for(controller, pod.uid, demand, list(reasons)):
+                del reasons[name]
+    return reasons
+
+
+def _in_words(reasons: dict[str, str]) -> Refusals:
+    return {
+        name: (f"pareto-placement: {_WORDS[reason]}", reason in _UNRESOLVABLE)
+        for name, reason in reasons.items()
+    }
+
+
+def _score(
+    controller: Controller, pod: Pod, names: Sequence[str], nodes: Indices
+) -> dict[str, int]:
+    ledger = controller.state.ledger
+    best, attempt = hold_room(controller, pod, nodes)
+    if (search := attempt.search) is None or attempt.winner is None:
+        # Steer the pod to where it is counted, unless a node outside the fleet could take it.
+        return {ledger.node_names[best]: _BEST} if len(nodes) == len(names) else {}
+    feasible = search.nodes[search.scores < np.inf].tolist()
+    return {ledger.node_names[node]: _BEST if node == best else _RUNNER_UP for node in feasible}
 
 
 def _demand_of(controller: Controller, pod: Pod) -> Row:

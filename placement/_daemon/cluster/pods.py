@@ -24,7 +24,8 @@ class Arrival(NamedTuple):
 
     pod: Pod
     hold: Hold | None
-    move: MoveRecord | None = None  # that of the pod which it replaces
+    move: MoveRecord | None  # that of the pod which it replaces
+    summary: str
 
 
 def follow_pods(
@@ -70,9 +71,11 @@ def follow_pods(
             is_new = not entry or entry.pod_uid != pod.uid
             if move := move_ended_by(controller, pod, has_left) if is_new else None:
                 note_replacement(controller, move.id, name, pod.node or "")
-            needs_tuning |= not _book(controller, pod._replace(workload=request), hold, move)
+            renamed = pod._replace(workload=request)
+            summary = _summary_of(renamed, hold, move)
+            needs_tuning |= not _book(controller, renamed, hold, summary)
             if is_new:
-                arrivals.append(Arrival(pod, hold, move))
+                arrivals.append(Arrival(pod, hold, move, summary))
     state.mark_as_fixtures(fixtures)
     return arrivals, needs_tuning
 
@@ -82,7 +85,7 @@ def booked_pods(controller: Controller) -> list[str]:
     return [name.removesuffix(IF_TAKEN) for name, entry in entries if entry.pod_uid]
 
 
-def _book(controller: Controller, pod: Pod, hold: Hold | None, move: MoveRecord | None) -> bool:
+def _book(controller: Controller, pod: Pod, hold: Hold | None, summary: str) -> bool:
     """Book a bound pod. Return True if its node was already tuned for it, with its hold."""
     state = controller.state
     clock = controller.clock
@@ -111,7 +114,7 @@ def _book(controller: Controller, pod: Pod, hold: Hold | None, move: MoveRecord 
             )
         decision_id = state.take_decision_id()
         explanation = Explanation(
-            summary=summary_of(pod, hold, move),
+            summary=summary,
             fingerprint=Fingerprint(**fingerprint_of(matched)),
             nodes=len(state.ledger.node_names),
             ruled_out={},
@@ -129,12 +132,12 @@ def _book(controller: Controller, pod: Pod, hold: Hold | None, move: MoveRecord 
     cpus = float(demand["cpus"])
     state.put_entry(
         Entry(workload, decision_id, pod.node, cpus, 0, clock.wall_s(), None, None, pod.uid),
-        summary_of(pod, hold, move),
+        summary,
     )
     return bool(hold and is_confirmed and hold.is_tuned)
 
 
-def summary_of(pod: Pod, hold: Hold | None, move: MoveRecord | None = None) -> str:
+def _summary_of(pod: Pod, hold: Hold | None, move: MoveRecord | None) -> str:
     if move and pod.node == move.target:
         why = f"which was moved {purpose_of(move)} (move {move.id})"
         return f"{pod.workload.name} on {pod.node} replaces {move.workload}, {why}."

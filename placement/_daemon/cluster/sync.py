@@ -22,7 +22,7 @@ from placement._daemon.state.move_records import MoveRecord
 from telemetry._gauges import gauge
 
 # kube-scheduler waits while a command runs, so work is done in small parts.
-_DECISIONS_AT_ONCE = 8
+_DECISIONS_AT_ONCE = 64
 _PODS_AT_ONCE = 200
 _REFIT_S = 1.0  # the least time between rebuilds of the fleet, since nodes change in bursts
 _REPORT_S = 15.0
@@ -91,9 +91,11 @@ class ClusterSync:
         follower.profiles = controller.state.ledger.catalogue.by_name
         self._follow_nodes(follower)
         self._adopt_stray_fences(follower)
-        self._record_decisions()
         news = follower.take_news()
         try:
+            # Booking pods records them too, in the same commit.
+            if not news.pods or len(controller.state.holds.unrecorded) > _DECISIONS_AT_ONCE:
+                self._record_decisions()
             self._take(news)
         except Exception:
             follower.put_back(news)
@@ -176,12 +178,12 @@ class ClusterSync:
             return
         note = follower.note
         live = []
-        for pod, hold, move in arrivals:
+        for pod, hold, move, summary in arrivals:
             if move and pod.node == move.target:
-                note(pod, "Moved", cluster_pods.summary_of(pod, hold, move), False)
+                note(pod, "Moved", summary, False)
             elif hold:
                 reason = "Placed" if hold.node == pod.node else "PlacedElsewhere"
-                note(pod, reason, cluster_pods.summary_of(pod, hold), False)
+                note(pod, reason, summary, False)
             if (seen := news.pods.get(pod.workload.name)) and seen.is_live:
                 live.append((pod, seen.freedom))
                 for complaint in pod.complaints:

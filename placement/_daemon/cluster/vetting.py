@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import repeat
 
 import numpy as np
 
@@ -18,8 +19,10 @@ _NOT_READY = REASONS.index("not_ready")
 
 def positions_of(ledger: Ledger, names: Iterable[str]) -> Indices:
     """Return the sorted ledger positions of the named nodes, skipping unknown names."""
-    found = set(map(ledger.node_index.get, names)) - {None}
-    return np.sort(np.fromiter(found, np.int64, len(found)))
+    unknown = len(ledger.node_names)
+    is_named = np.zeros(unknown + 1, bool)
+    is_named[np.fromiter(map(ledger.node_index.get, names, repeat(unknown)), np.int64)] = True
+    return is_named[:unknown].nonzero()[0]
 
 
 def reasons_against(

@@ -3,10 +3,11 @@
 from functools import partial
 
 import numpy as np
+from pydantic_core import to_json
 
 from models._records import Floats
 from models._schemas.decision import Decision
-from placement._daemon.answers import DecisionRecord, moment
+from placement._daemon.answers import moment
 from placement._daemon.state.controller import Controller
 from placement._daemon.views import fronts
 from placement._engine import Attempt, Ledger, Sketch, decision_of, sketch_fronts
@@ -55,5 +56,6 @@ def add_to_history(
 
 
 def document_of(decision: Decision, decision_id: int | None, now_s: float) -> str:
-    record = DecisionRecord(**vars(decision), id=decision_id, decided_at=moment(now_s))
-    return record.model_dump_json()
+    """Return the JSON of a `DecisionRecord`, without the cost of validating the decision again."""
+    more = to_json({"id": decision_id, "decided_at": moment(now_s)}).decode()
+    return f"{decision.model_dump_json()[:-1]},{more[1:]}"

@@ -32,7 +32,7 @@ _ENDINGS = {
 
 
 class Terms(NamedTuple):
-    """The options of a submission. `Placing` in `_api/workloads.py` describes each."""
+    """The options of a submission. `Submitting` in `_api/workloads.py` describes each."""
 
     wait_s: float = 0
     priority: int = 0
@@ -53,7 +53,7 @@ def submit(controller: Controller, workload: Workload, terms: Terms) -> Submissi
     now_s = controller.clock.wall_s()
     if entry := state.entries.by_name.get(workload.name):
         return _repeat(controller, entry, workload, terms)
-    _check_profile(controller, workload)
+    check_profile(controller, workload)
     attempt = _attempt(controller, workload, terms.priority)
     decision = explained(controller, attempt, state.ledger, domination=terms.domination)
     entry = Entry(workload, attempt.seed, None, None, terms.priority, now_s, terms.ttl_s, None)
@@ -81,7 +81,7 @@ def dry_run(
 ) -> str:
     if why_not_node is not None:
         check_node(controller, why_not_node)
-    _check_profile(controller, workload)
+    check_profile(controller, workload)
     attempt = _attempt(controller, workload, terms.priority)
     decision = explained(
         controller, attempt, controller.state.ledger, with_fronts, terms.domination
@@ -172,11 +172,11 @@ def _repeat(controller: Controller, entry: Entry, workload: Workload, terms: Ter
     return Submission("already_placed" if entry.node else "waiting", document)
 
 
-def _check_profile(controller: Controller, workload: Workload) -> None:
+def check_profile(controller: Controller, workload: Workload, at: str = "") -> None:
     try:
         controller.state.ledger.catalogue.check(workload)
     except InputError as error:
-        raise RequestError(422, str(error)) from None
+        raise RequestError(422, f"{at}{error}") from None
 
 
 def _attempt(controller: Controller, workload: Workload, priority: int) -> Attempt:

@@ -22,5 +22,5 @@ class SavedSettings:
 
     def add_changes(self, ledger: Ledger, changes: Changes) -> None:
         nodes, airflow = ledger.settings()
-        self._nodes.add_changes(nodes.copy().view(float).reshape(len(nodes), -1), changes)
+        self._nodes.add_changes(nodes[:, None].view(float).copy(), changes)
         self._racks.add_changes(airflow[:, None], changes)

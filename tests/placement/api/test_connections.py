@@ -13,10 +13,10 @@ import pytest
 import trustme
 
 from placement._addresses import Address
-from placement._api import patience
 from placement._api.extender import ExtenderOnly
-from placement._api.listener import Listener, bind
 from placement._api.scrapes import UNSCRAPED_S, ScrapeWatch
+from placement._api.transport import patience
+from placement._api.transport.listener import Listener, bind
 from tests.placement.conftest import FLEET
 from tests.servers import Served, eventually
 

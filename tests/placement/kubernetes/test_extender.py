@@ -1,5 +1,6 @@
 """The extender's protocol, for the nodes of a fleet file and with no cluster."""
 
+import numpy as np
 import pytest
 
 from placement._daemon.commands import upkeep
@@ -21,6 +22,44 @@ def test_both_forms_are_answered_in_kind_and_a_stranger_passes(hall):
     assert scores == [{"Host": n, "Score": s} for n, s in zip(NAMES, (0, 0, 10), strict=True)]
     assert call(hall, "filter", Nodes={"items": None})["Nodes"]["items"] == []
     assert call(hall, "prioritize", NodeNames=["stranger"]) == [{"Host": "stranger", "Score": 0}]
+
+
+def test_choosing_is_filtering_and_then_taking_the_best(unstarted):
+    nodes = [f"{{name: n{i}, cpus: {8 + 4 * i}, memory: 64Gi, rack: r{i % 2}}}" for i in range(8)]
+    racks = "racks: [{name: r0, power_budget_w: 900}, {name: r1}]"
+    unstarted.configure("", f"{racks}\nnodes: [{', '.join(nodes)}]")
+    random = np.random.default_rng(0)
+    names = [*(f"n{i}" for i in range(8)), "stranger"]
+    offers = [random.permutation(names)[: random.integers(1, 6)].tolist() for _ in range(60)]
+    pods = [objects.pod(f"p{i}", int(random.choice([1, 4, 16, 99]))) for i in range(60)]
+
+    def in_two_calls(hall, pod, offered):
+        answer = call(hall, "filter", pod, NodeNames=offered)
+        if len(kept := answer["NodeNames"]) > 1:
+            scores = call(hall, "prioritize", pod, NodeNames=kept)
+            kept = [one["Host"] for one in scores if one["Score"] == 10] or kept
+        return kept or answer
+
+    def in_one_call(hall, pod, offered):
+        answer = call(hall, "choose", pod, NodeNames=offered)
+        return answer["NodeNames"] or answer
+
+    results = []
+    for way in (in_two_calls, in_one_call):
+        hall = unstarted.start()  # holds are not stored
+        hall.http.post("/v1/nodes/n3/cordon")
+        answers = [way(hall, *pair) for pair in zip(pods, offers, strict=True)]
+        results.append((answers, [node["free"] for node in hall.nodes().values()]))
+    assert results[0] == results[1]
+    sizes = {min(len(kept), 2) if isinstance(kept, list) else 0 for kept in results[0][0]}
+    assert sizes == {0, 1, 2}  # refused, chosen, and left to the scheduler
+
+
+def test_a_choice_among_whole_nodes_is_answered_in_kind(hall):
+    hall.http.post("/v1/nodes/n1/cordon")
+    nodes = {"items": [objects.node(name) for name in NAMES]}
+    assert call(hall, "choose", Nodes=nodes)["Nodes"]["items"] == nodes["items"][2:]
+    assert hall.metric("holds") == 1
 
 
 def test_only_hard_limits_refuse(unstarted):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from placement._daemon.cluster import pods, sync
+from placement._daemon.cluster import sync
 from placement._daemon.cluster.follower import News, Sighting
 from placement._engine import ConflictError, Ledger
 from placement._kubernetes import pod_of
@@ -48,7 +48,7 @@ def test_a_pods_event_has_the_words_of_its_decisions_account(hall):
     pod = patient("web", 4)
     node = "n1" if scores(hall, pod)[0] == 10 else "n2"
     ((arrival,), _) = bind(hall, node, pod)
-    event = pods.summary_of(*arrival)
+    event = arrival.summary
     assert event == " ".join(decision_of(hall, "default/web")["account"]["sentences"])
     assert "What tips it is" in event
 

@@ -15,6 +15,7 @@ from placement._daemon.config.loader import load_config
 from placement._daemon.state.saved_originals import handed_back_as
 from placement._store import lease
 from placement._store.opening import open_store
+from placement._store.postgresql import engine_for
 from placement._store.store import StoreError
 from placement._store.tables import FACTS
 from simulator._bmcs.makers import limit_w
@@ -182,3 +183,19 @@ def test_a_standby_takes_over_a_pending_move_with_its_room(serve, url):
     assert standby.http.get(f"/v1/nodes/{move['to']}").json()["free"]["cpus"] == 28
     assert standby.http.post(f"/v1/moves/{move['id']}/done").status_code == 200
     assert standby.http.get("/v1/workloads/web").json()["node"] == move["to"]
+
+
+def test_a_batch_is_one_commit_that_outlives_its_leader(serve, url):
+    def sent_to(daemon):
+        jobs = [{"name": f"w{number % 5}", "cpus": 1, "memory": "1Gi"} for number in range(6)]
+        items = daemon.http.post("/v1/workloads:batch", json={"workloads": jobs}).json()["items"]
+        return [item["status"] for item in items], [item["decision"] for item in items]
+
+    first = serve("--fleet", "fleet.csv", "--state", url).ready()
+    statuses, decisions = sent_to(first)
+    assert statuses == [201] * 5 + [200]
+    with closing(engine_for(Database(url)).connect()) as connection:
+        assert len(connection.execute(text("SELECT DISTINCT xmin::text FROM workloads")).all()) == 1
+    connection.engine.dispose()
+    first.stop()
+    assert sent_to(serve("--fleet", "fleet.csv", "--state", url).ready()) == ([200] * 6, decisions)

@@ -11,8 +11,8 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from placement._addresses import Address
-from placement._api.connections import Connection, Connections
-from placement._api.patience import IDLE_S, ImpatientProtocol
+from placement._api.transport.connections import Connection, Connections
+from placement._api.transport.patience import IDLE_S, ImpatientProtocol
 from placement._daemon.daemon import Daemon
 
 _DRAIN_S = 15

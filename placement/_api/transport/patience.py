@@ -1,12 +1,15 @@
 """uvicorn's HTTP protocol, with a limit on each way in which a client can keep it waiting."""
 
+from asyncio import Transport
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
-from placement._api.connections import Connection
+from placement._api.bodies import HAS_ARRIVED
+from placement._api.transport.connections import Connection
+from placement._api.transport.writing import JoinedWrites
 
 MAX_HEAD_BYTES = 65_536
 MAX_PIPELINED = 128
@@ -42,6 +45,10 @@ class ImpatientProtocol(HttpToolsProtocol):
         # The part, and the number of its request. The listener starts the wait for the first head.
         self._awaited: tuple[_Part | None, int] = ("head", 0)
 
+    def connection_made(self, transport: Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._writes = JoinedWrites(transport, self.loop)
+
     def connection_lost(self, exc: Exception | None) -> None:
         self._connection.forget()
         for cycle in self._unanswered:  # uvicorn tells only the last, and the first would write on
@@ -69,13 +76,16 @@ class ImpatientProtocol(HttpToolsProtocol):
         self._arriving = "body"
         self._head_bytes = 0
         self._unanswered.append(self.cycle)
+        self.cycle.transport = cast(Transport, self._writes)
 
     def on_message_complete(self) -> None:
         self._arriving = "next request"
         self._received += 1
+        self.scope[HAS_ARRIVED] = True  # type: ignore[literal-required]
         super().on_message_complete()
 
     def on_response_complete(self) -> None:
+        self._writes.flush()
         self._answered += 1
         self._connection.is_known |= self._is_accepted(self._unanswered.popleft().scope)
         super().on_response_complete()
