@@ -70,6 +70,11 @@ class Process:
     def log(self):
         return self._log.read_text()
 
+    def cpu_s(self):
+        """What all its threads have used so far. Linux only."""
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     def wait_for_log(self, pattern):
         def search():
             ended = self.process.poll() is not None

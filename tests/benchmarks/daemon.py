@@ -1,11 +1,13 @@
 """Durable placements a second over HTTP, and memory over many place-and-release cycles."""
 
-import asyncio
 import json
 import os
+import selectors
+import socket
 import tempfile
 import time
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -88,26 +90,42 @@ def drive(daemon, errands):
     """
     errands, statuses, times_s = iter(errands), Counter(), []
 
-    async def client():
-        reader, writer = await asyncio.open_connection("127.0.0.1", daemon.port)
+    def client(connection):
+        """Yields whenever it has to wait for more of an answer."""
         for errand in errands:
             for method, path, body in errand:
                 sent_s = time.perf_counter()
                 head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}"
-                writer.write(head.encode() + b"\r\n\r\n" + body)
-                answer = await reader.readuntil(b"\r\n\r\n")
-                length = answer.partition(b"content-length: ")[2].partition(b"\r")[0]
-                await reader.readexactly(int(length or 0))
+                connection.sendall(head.encode() + b"\r\n\r\n" + body)
+                answer = b""
+                while b"\r\n\r\n" not in answer:
+                    yield
+                    answer += _received(connection)
+                head, _, start = answer.partition(b"\r\n\r\n")
+                length = head.partition(b"content-length: ")[2].partition(b"\r")[0]
+                missing = int(length or 0) - len(start)
+                while missing:
+                    yield
+                    missing -= len(_received(connection))
                 statuses[int(answer[9:12])] += 1
                 times_s.append(time.perf_counter() - sent_s)
-        writer.close()
-
-    async def all_clients():
-        await asyncio.gather(*(client() for _ in range(CLIENTS)))
+        waiting.unregister(connection)
 
     started_s = time.perf_counter()
-    asyncio.run(all_clients())
+    with selectors.DefaultSelector() as waiting, ExitStack() as stack:
+        for _ in range(CLIENTS):
+            connection = stack.enter_context(socket.create_connection(("127.0.0.1", daemon.port)))
+            next(waiting.register(connection, selectors.EVENT_READ, client(connection)).data, None)
+        while waiting.get_map():
+            for key, _ in waiting.select():
+                next(key.data, None)
     return time.perf_counter() - started_s, statuses, times_s
+
+
+def _received(connection):
+    data = connection.recv(65_536)
+    assert data, "the daemon hung up"
+    return data
 
 
 def sync_ms(folder):

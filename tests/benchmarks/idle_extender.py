@@ -1,4 +1,10 @@
-"""An extender that passes every node and scores all alike: the most that any could reach."""
+"""An extender that decides nothing, so that it shows what the calls alone cost.
+
+python idle_extender.py PORT [one]
+
+It passes every node and scores all alike. With `one` it passes only the first, as ours passes only
+its choice, which spares the scheduler its own scoring: that is the most that any could reach.
+"""
 
 import sys
 
@@ -7,11 +13,15 @@ from pydantic_core import from_json, to_json
 from starlette.requests import Request
 from starlette.responses import Response
 
+_PASSED = slice(1 if "one" in sys.argv[2:] else None)
+
 
 async def answer(scope, receive, send):
     names = from_json(await Request(scope, receive).body())["NodeNames"]
-    is_filter = scope["path"].endswith("filter")
-    content = {"NodeNames": names} if is_filter else [{"Host": n, "Score": 0} for n in names]
+    if scope["path"].endswith("prioritize"):
+        content = [{"Host": name, "Score": 0} for name in names]
+    else:
+        content = {"NodeNames": names[_PASSED]}
     await Response(to_json(content))(scope, receive, send)
 
 

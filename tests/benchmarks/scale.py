@@ -14,23 +14,19 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from placement._daemon.state.entries import Entry
 from placement._engine.engine import book_decision
 from placement._engine.explanation.decision import decision_of
-from placement._engine.ledger import Ledger
 from placement._engine.passes.retuner import retune
 from placement._engine.search.planner import Planner
 from placement._policies import policy_named
-from placement._store.opening import open_store
-from placement._store.store import Changes
-from placement._store.tables import DECISIONS, WORKLOADS
 from simulator._run import simulate
 from simulator._traces.trace import trace_of
 from tests.benchmarks import halls
 from tests.benchmarks.cases import large_case, print_table, verdict
 from tests.benchmarks.daemon import drive
+from tests.benchmarks.placing import has_retuned, placing, stock
 from tests.postgresql import PostgreSql
-from tests.servers import Served, eventually, metric
+from tests.servers import Served, eventually
 
 DECISIONS_TIMED, PLACEMENTS = 3000, 4000
 
@@ -101,52 +97,27 @@ def _retuning(seeds):
     yield "re-tuning 5,000 nodes", f"{np.mean(times_s):.2f} s", "2 s", np.mean(times_s) <= 2
 
 
-def _stock(folder, nodes, seed, most=None):
-    """A fleet, and a state in which it is half full."""
-    fleet, changes = halls.fleet_of(nodes), Changes()
-    (folder / "fleet.json").write_text(fleet.model_dump_json(exclude_defaults=True))
-    filling = islice(halls.half_filling(Ledger(fleet), seed), most)
-    for number, (workload, seat) in enumerate(filling, start=1):
-        entry = Entry(workload, number, fleet.nodes[seat.node].name, seat.cpus, 0, 0.0, None, None)
-        changes.put(WORKLOADS, entry.as_row())
-        row = {"id": number, "workload": workload.name, "decided_s": 0.0}
-        changes.put(DECISIONS, row | {"document": "{}", "fronts": b""})
-    with open_store(folder / "placement.db") as store:
-        store.write(changes)
-    return len(changes.rows[WORKLOADS])
-
-
 def _placing(seed, count):
-    arrivals = islice(halls.workloads(seed + 1), count)
-    bodies = (workload.model_dump_json(exclude_defaults=True).encode() for workload in arrivals)
-    return [[("POST", "/v1/workloads", body)] for body in bodies]
-
-
-def _retuned(daemon):
-    return metric(daemon.http, "placement_job_runs_total", job_name="retune", result="ok")
+    return placing(islice(halls.workloads(seed + 1), count))
 
 
 def _http(seeds):
-    rates, waits_ms = [], []
+    waits_ms = []
     for seed in seeds:
         with TemporaryDirectory() as folder:
-            _stock(Path(folder), 5000, seed)
-            errands = _placing(seed, PLACEMENTS + 100)
+            stock(Path(folder), 5000, seed)
+            errands = _placing(seed, PLACEMENTS)
             with Served(Path(folder), "--fleet", "fleet.json").ready() as daemon:
-                while not waits_ms or not _retuned(daemon):  # its first pass tunes every node
+                while not waits_ms or not has_retuned(daemon):  # its first pass tunes every node
                     waits_ms += [1000 * wait_s for wait_s in drive(daemon, [errands.pop()])[2]]
                     time.sleep(0.03)
-                took_s, statuses, _ = drive(daemon, errands[:PLACEMENTS])
-            rates.append(statuses[201] / took_s)
-    shown = f"{np.mean(rates):,.0f} a second ({min(rates):,.0f} to {max(rates):,.0f})"
-    yield "durable placements at 5,000 nodes", shown, "1,000", np.mean(rates) >= 1000
     shown = f"median {np.median(waits_ms):.0f} ms, longest {max(waits_ms):.0f} ms"
     yield f"{len(waits_ms)} placements while it re-tunes them all", shown, "", None
 
 
 def _start(seeds):
     with TemporaryDirectory() as folder:
-        assert _stock(Path(folder), 13_000, 0, 50_000) == 50_000
+        assert stock(Path(folder), 13_000, 0, 50_000) == 50_000
         times_s = []
         for _ in seeds:
             started_s = time.perf_counter()
