@@ -140,6 +140,7 @@ def test_nodes_holds_and_outages_are_followed(cluster, plane):
 
     plane.stop_api_server()
     eventually(lambda: metric(cluster.http, "placement_cluster_in_sync") == 0)
+    assert cluster.http.get("/v1/attention").json() == {"troubles": []}
     plane.start_api_server()
     plane.patch("pods", "web/status", {"status": {"phase": "Succeeded"}})
     plane.delete("nodes", "n01")

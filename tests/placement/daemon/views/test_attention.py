@@ -52,6 +52,33 @@ def test_each_part_that_is_too_hot_is_named_with_the_limit_that_the_engine_keeps
     assert hall.http.get("/v1/attention?node=n3").status_code == 404
 
 
+def test_the_log_tells_of_each_fault_once_as_it_starts_and_once_as_it_ends(hall, caplog):
+    def logged():
+        caplog.clear()
+        with caplog.at_level("INFO"):
+            hall.daemon.chores.reconcile()
+        return [record.message for record in caplog.records if "limit_log" in record.name]
+
+    hall.configure("", CARDS).start().put("n2", "a", 1)
+    hear(hall, cpu_c=50, gpu_c=50, inlet_c=22)
+    assert logged() == []
+    hall.now_s += 86_400
+    hear(hall, cpu_c=[95, 51], gpu_c=[90, 51], inlet_c=[23, 22])
+    hall.do(lambda controller: controller.state.set_not_ready(frozenset({"n1", "n2"})))
+    assert logged() == [
+        "the CPU of 'n1' reads 95.0 C and its limit is 87 C, so it gets no work",
+        "the hottest GPU of 'n1' reads 90.0 C and its limit is 82 C, so it gets no work",
+        "node 'n2' is not ready, and has work on it",
+        "the inlet_c of 'n2' is frozen, so it is ignored",
+    ]
+    assert logged() == []
+    hall.do(lambda controller: controller.state.set_not_ready(frozenset()))
+    hall.now_s += 60
+    hear(hall, cpu_c=52, gpu_c=52, inlet_c=24)
+    assert len(logged()) == 4
+    assert logged() == []
+
+
 def test_a_node_stays_hot_on_the_map_while_its_last_reading_closes_it(hall):
     hear(hall.start(), cpu_c=[110, 50])
     hear(hall, cpu_c=[None, 51])
