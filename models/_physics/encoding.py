@@ -24,11 +24,16 @@ REQUESTED_CORES_GENE = 0.5  # decodes to the core count that the workload asked 
 
 
 @helper
+def can_vary_cores(problem: Row) -> bool:
+    return bool(problem.plate.has.cpus and problem.newcomer.min_cpus != problem.newcomer.max_cpus)
+
+
+@helper
 def decode_cores(problem: Row, gene: float) -> float:
     """Return the newcomer's core count for a gene, within its range and the node's free CPUs."""
     newcomer = problem.newcomer
     plate = problem.plate
-    if not plate.has.cpus or newcomer.min_cpus == newcomer.max_cpus:
+    if not can_vary_cores(problem):
         return float(newcomer.cpus)
     free = (plate.millicpus - np.rint(1000 * problem.load.cpus)) / 1000
     most = max(min(newcomer.max_cpus, free), newcomer.min_cpus)

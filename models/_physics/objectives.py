@@ -147,6 +147,15 @@ def violation_of(excess: Excess) -> float:
 
 
 @helper
+def broken_limit(excess: Excess) -> int:
+    """Return the position of the first limit that is broken, or `len(excess)` if none is."""
+    first = len(excess)
+    for limit in range(len(excess) - 1, -1, -1):
+        first = first if excess[limit] <= 0 else limit
+    return first
+
+
+@helper
 def reported(change: float, large: float) -> float:
     """Scale a change in an objective to 0..1, with no change at 0.5."""
     return 0.5 + 0.5 * change / (large + abs(change))

@@ -1,22 +1,23 @@
-"""The public `Engine` class, and the step that books a decision into a ledger."""
+"""The public `Engine` class, and the steps that book a decision into a ledger."""
 
 import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from models._physics.setpoints import Setpoints
 from models._records import Floats, Row
 from models._schemas.decision import Decision, NodeSettings
 from models._schemas.fleet import Fleet
 from models._schemas.workload import Workload
 from models._schemas.workload_profile import WorkloadProfile
-from placement._engine.explanation.decision import decision_of, setpoints_in
+from placement._engine.explanation.decision import decision_of, setpoints_in, winning_setpoints
 from placement._engine.learning.catalogue import Catalogue
 from placement._engine.learning.fingerprint import demand_of, match
 from placement._engine.ledger import Ledger
 from placement._engine.passes.retuner import retune
 from placement._engine.roster import ConflictError
-from placement._engine.search.planner import Planner
+from placement._engine.search.planner import Attempt, Planner
 
 
 class Engine:
@@ -114,3 +115,17 @@ def book_decision(
     ledger.check(demand, node, setpoints)
     ledger.book(workload.name, demand, node, setpoints, now_s)
     return node
+
+
+def book_attempt(ledger: Ledger, attempt: Attempt, now_s: float) -> tuple[int, Setpoints] | None:
+    """Book as `book_decision` would, for a caller that has no use for an explanation.
+
+    Return the node's position and its setpoints, or None if the attempt found no node.
+    """
+    if attempt.search is None or attempt.winner is None:
+        return None
+    node = int(attempt.search.nodes[attempt.winner])
+    setpoints = winning_setpoints(attempt.search, attempt.winner)
+    ledger.check(attempt.demand, node, setpoints)
+    ledger.book(attempt.workload.name, attempt.demand, node, setpoints, now_s)
+    return node, setpoints

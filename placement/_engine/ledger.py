@@ -14,7 +14,6 @@ import numpy as np
 from models._controls import NODE_CONTROLS
 from models._exchange import GPU_SIGNALS, NO_CEILINGS, HallSettings, Levers, full_reach
 from models._nameplates import RESOURCES, nameplates_of
-from models._physics.problem import PROBLEM
 from models._physics.setpoints import Setpoints
 from models._records import Floats, Indices, Mask, Row, Table
 from models._schemas.fleet import Fleet
@@ -169,9 +168,7 @@ class Ledger:
 
     def problems(self, nodes: Indices, newcomer: Row) -> Table:
         """Return a `PROBLEM` for placing the newcomer on each of these nodes."""
-        problems = np.zeros(len(nodes), PROBLEM)
-        pose_each(self.hall, nodes, newcomer, problems)
-        return problems
+        return pose_each(self.hall, nodes, newcomer)
 
     def settings(self) -> HallSettings:
         return HallSettings(self.hall.nodes["settings"], self.hall.racks["airflow"])

@@ -9,15 +9,7 @@ from models._exchange import CEILINGS, NO_CEILINGS, Assignment, Move, Switch
 from models._records import Table
 from models._schemas.fleet import Fleet
 from models._schemas.workload import Workload, nodes_of
-from placement._engine import (
-    Demands,
-    Planner,
-    Waiting,
-    Withheld,
-    book_decision,
-    budgets_of,
-    decision_of,
-)
+from placement._engine import Demands, Planner, Waiting, Withheld, book_attempt, budgets_of
 from placement._levers import CONTROLS, MOVES, POWER_OFF, LeverSet
 from placement._policies.drivers import LedgerPolicy
 from placement._policies.moving import Moving
@@ -83,10 +75,9 @@ class ParetoPolicy(LedgerPolicy):
         kept = [node for name, node in cleared_for.items() if name != workload.name]
         with self.ledger.withholding(Withheld(kept)) if kept else nullcontext():
             attempt = self._planner.attempt(self.ledger, workload, self._next_seed())
-        decision = decision_of(attempt, self.ledger, self._planner, fronts=False)
-        if decision.node is None or decision.settings is None:
+        if not (booked := book_attempt(self.ledger, attempt, now_s)):
             return None
-        book_decision(self.ledger, workload, attempt.demand, decision, now_s)
+        node, setpoints = booked
         if self.moving:
             self.moving.placed(workload, now_s)
-        return Assignment(self.ledger.node_index[decision.node], decision.settings.cpus)
+        return Assignment(node, setpoints.cpus)

@@ -83,7 +83,8 @@ def weighted(f: Floats, row: int, weights: Floats) -> float:
 @helper
 def beats(violation: float, score: float, other_violation: float, other_score: float) -> bool:
     """Return whether the first point is better: by violation first, and then by score."""
-    return violation < other_violation or (violation == other_violation and score < other_score)
+    # With `or` and `and` there would be branches, which the processor cannot predict here.
+    return (violation < other_violation) | ((violation == other_violation) & (score < other_score))
 
 
 @helper

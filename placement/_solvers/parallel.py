@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import types
-from numba.core.types.function_type import CompileResultWAP
 
-from models._compiling import compiled, helper, typed_kernel
+from models._borrowing import borrowing_helper
+from models._compiling import compiled, typed_kernel
 from models._records import Floats, Indices
 from placement._solvers.interface import (
     INTEGERS,
@@ -21,11 +21,14 @@ from placement._solvers.interface import (
     best_row,
     weighted,
 )
+from placement._solvers.pointers import address_of, function_at
 from placement._solvers.streams import Stream, new_stream
 
 _STACK = types.float64[:, :, ::1]
 # numba's fallback threading layer aborts the process when two threads enter it at once.
 _ONE_AT_A_TIME = threading.Lock()
+_search_at = function_at(SEARCH)
+_objective_at = function_at(OBJECTIVE)
 
 
 class Runs(NamedTuple):
@@ -44,12 +47,12 @@ class Runs(NamedTuple):
         return self.x[np.arange(len(self.best)), self.best]
 
 
-@helper
+@borrowing_helper
 def _search_one(
-    search: Any, objective: Any, problem: Floats, brief: Brief, stream: Stream, runs: Runs, run: int
+    search: int, objective: int, problem: Floats, brief: Brief, stream: Stream, runs: Runs, run: int
 ) -> None:
     archive = Archive(runs.x[run], runs.f[run], runs.violation[run])
-    search(objective, problem, brief, archive, stream)
+    _search_at(search)(_objective_at(objective), problem, brief, archive, stream)
     runs.best[run] = row = best_row(archive, brief.weights)
     is_feasible = archive.violation[row] == 0
     runs.scores[run] = weighted(archive.f, row, brief.weights) if is_feasible else np.inf
@@ -57,15 +60,14 @@ def _search_one(
 
 @typed_kernel(
     types.void(
-        *(types.FunctionType(SEARCH), types.FunctionType(OBJECTIVE)),
-        *(MATRIX, VECTOR, MATRIX, types.int64, INTEGERS, types.boolean),
+        *(types.int64, types.int64, MATRIX, VECTOR, MATRIX, types.int64, INTEGERS, types.boolean),
         *(_STACK, _STACK, MATRIX, INTEGERS, VECTOR),
     ),
     parallel=True,
 )
 def _search_each(
-    search: Any,
-    objective: Any,
+    search: int,
+    objective: int,
     problems: Floats,
     weights: Floats,
     starts: Floats,
@@ -109,12 +111,9 @@ class ParallelSolver:
     def __init__(
         self, search: Any, objective: Any, weights: Floats, starts: Floats, threads: int | None
     ) -> None:
-        # Passing a dispatcher looks its address up on every call, which takes longer than a search.
-        self._search, self._objective = (
-            CompileResultWAP(next(iter(compiled(function).overloads.values())))
-            for function in (search, objective)
-        )
-        # Choosing among a dispatcher's signatures is as slow, so call the only one directly.
+        self._kernels = (search, objective)  # their addresses last only as long as they do
+        self._search, self._objective = map(address_of, self._kernels)
+        # Choosing among a dispatcher's signatures is slow, so call the only one directly.
         self._search_each = next(iter(compiled(_search_each).overloads.values())).entry_point
         self._weights, self._starts = (np.array(a, float, order="C") for a in (weights, starts))
         self._threads = min(

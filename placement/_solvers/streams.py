@@ -32,9 +32,24 @@ def new_stream(seed: int, key: int) -> Stream:
 
 
 @helper
+def _share_of(state: np.uint64) -> float:
+    return float(np.int64(_mix(state) >> np.uint64(11))) * 2.0**-53
+
+
+@helper
 def uniform(stream: Stream) -> float:
     stream[0] += _STEP
-    return float(np.int64(_mix(stream[0]) >> np.uint64(11))) * 2.0**-53
+    return _share_of(stream[0])
+
+
+@helper
+def fill_uniform(draws: Floats, stream: Stream) -> None:
+    """Fill `draws` as that many calls of `uniform` would, but several at a time."""
+    state = stream[0]
+    for i in range(len(draws)):
+        state += _STEP
+        draws[i] = _share_of(state)
+    stream[0] = state
 
 
 @helper

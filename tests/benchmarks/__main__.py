@@ -7,6 +7,7 @@ import argparse
 
 from tests.benchmarks import (
     daemon,
+    decisions,
     energy,
     enforcing,
     faults,
@@ -37,6 +38,7 @@ PARTS = {
     "solvers": solvers,
     "papers": papers,
     "shortlist": shortlist,
+    "decisions": decisions,
     "speed": speed,
     "scale": scale,
     "power_pass": power_pass,

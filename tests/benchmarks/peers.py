@@ -25,7 +25,7 @@ _GOOD_REGRET = 0.001
 _LONGEST = {"genoxide": 2560, "pygmo": 2560, "pymoo": 640}  # pymoo's take most of the time
 _OUR_BUDGETS = (4, 8, *range(16, 640, 16), *range(640, 5121, 160))
 _LARGE_BUDGET, _LARGE_EVERY = 10_000, 5
-_DEFAULT_TARGET, _NSGA2_TARGET = 15, 2.5
+_DEFAULT_TARGET, _NSGA2_TARGET = 10, 2.5
 
 
 class Node(NamedTuple):

@@ -1,8 +1,5 @@
-"""Speed at fleet scale: decisions, threads, HTTP, re-tuning, starting, simulating, failing over."""
+"""Speed at fleet scale: HTTP, re-tuning, starting, simulating, failing over."""
 
-import gc
-import multiprocessing
-import resource
 import signal
 import time
 from contextlib import closing
@@ -14,8 +11,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from placement._engine.engine import book_decision
-from placement._engine.explanation.decision import decision_of
 from placement._engine.passes.retuner import retune
 from placement._engine.search.planner import Planner
 from placement._policies import policy_named
@@ -28,63 +23,16 @@ from tests.benchmarks.placing import has_retuned, placing, stock
 from tests.postgresql import PostgreSql
 from tests.servers import Served, eventually
 
-DECISIONS_TIMED, PLACEMENTS = 3000, 4000
+PLACEMENTS = 4000
 
 
 def report(seeds):
     rows = []
-    for measure in (_decisions, _threads, _retuning, _http, _start, _failover, _days):
+    for measure in (_retuning, _http, _start, _failover, _days):
         for name, result, target, met in measure(seeds):
             rows.append([name, result, target, verdict(met) if target else ""])
             print(*rows[-1], sep="; ", flush=True)
     print_table("At scale", ["measure", "result", "target", ""], rows)
-
-
-def _decide(task):
-    """Each is followed by the release of a workload at random, so the hall stays half full."""
-    nodes, seed = task
-    planner, times_ms = Planner(threads=1), []
-    ledger, residents = halls.half_full(nodes, planner, seed)
-    arrivals = list(islice(halls.workloads(seed + 1), DECISIONS_TIMED))
-    gc.freeze()  # as the daemon does
-    for number, workload in enumerate(arrivals):
-        started_s = time.perf_counter()
-        attempt = planner.attempt(ledger, workload, number)
-        decision = decision_of(attempt, ledger, planner, False)
-        if decision.node:
-            book_decision(ledger, workload, attempt.demand, decision, 0.0)
-        times_ms.append(1000 * (time.perf_counter() - started_s))
-        ledger.release(residents.popleft(), 0.0)
-    return times_ms[10:], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
-def _decisions(seeds):
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        runs = pool.map(_decide, [(nodes, seed) for seed in seeds for nodes in (5000, 50_000)], 1)
-    (middle, tail), (far_middle, far_tail) = (
-        np.percentile([times for times, _ in runs[first::2]], [50, 99]) for first in (0, 1)
-    )
-    yield "a decision at 5,000 nodes, median", f"{middle:.2f} ms", "0.5 ms", middle <= 0.5
-    yield "its 99th percentile", f"{tail:.2f} ms", "2 ms", tail <= 2
-    ratios = far_middle / middle, far_tail / tail
-    yield "both at 50,000", "{:.2f} and {:.2f} times".format(*ratios), "3 times", max(ratios) <= 3
-    peak_gb = max(peak for _, peak in runs)
-    yield "the most memory at 50,000", f"{peak_gb:.2f} GB", "1 GB", peak_gb <= 1
-
-
-def _threads(seeds):
-    planners = Planner(threads=1), Planner(threads=2)
-    ledger, _ = halls.half_full(5000, planners[0], 0)
-    searches = [planners[0].attempt(ledger, w, 0).search for w in islice(halls.workloads(1), 500)]
-    times_s = [[], []]
-    for _ in seeds:
-        for planner, times in zip(planners, times_s, strict=True):
-            for search in filter(None, searches):
-                started_s = time.perf_counter()
-                planner.search(search.nodes, search.problems, 0)
-                times.append(time.perf_counter() - started_s)
-    ratio = np.median(times_s[0]) / np.median(times_s[1])
-    yield "two threads against one, solving", f"{ratio:.2f} times", "1.5 times", ratio >= 1.5
 
 
 def _retuning(seeds):

@@ -4,6 +4,7 @@ The parts are plain dictionaries, since pydantic builds a whole decision at once
 """
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,6 @@ def decision_of(
         explanation["domination_measure"] = domination_measure(search, winner, attempt.seed)
     node = ledger.hall.nodes[search.nodes[winner]]
     best = points[0]
-    has = search.problems[winner]["plate"]["has"].item()
     prediction = {
         **{field: round(getattr(best, field), 1) for field in _TO_A_TENTH},
         "slowdown": round(best.slowdown, 3),
@@ -104,7 +104,7 @@ def decision_of(
         "outcome": "placed",
         "node": shortlist[0]["node"],
         "settings": _settings(best),
-        "controls": [control for control, present in zip(CONTROLS, has, strict=True) if present],
+        "controls": _controls_in(search.problems, winner),
         "objectives": shortlist[0]["objectives"],
         "prediction": prediction,
         "explanation": explanation,
@@ -135,9 +135,24 @@ def front_points(problems: Table, x: Floats, run: int, rows: Indices) -> list[Fr
 
 def setpoints_in(settings: Settings, controls: tuple[Control, ...]) -> Setpoints:
     """Convert a decision's settings to setpoints, with NaN for controls that the node lacks."""
+    return _setpoints(vars(settings), controls)
+
+
+def winning_setpoints(search: Search, winner: int) -> Setpoints:
+    """Return what `setpoints_in` would find in the search's decision, without building that."""
+    run = np.array([winner])
+    (best,) = summaries_at(search.problems, search.runs.x, run, search.runs.best[run])
+    return _setpoints(_settings(best), _controls_in(search.problems, winner))
+
+
+def _setpoints(settings: _Fields, controls: tuple[Control, ...]) -> Setpoints:
     given = (*controls, "cpus")  # a workload has a core count even where it cannot be changed
-    values = (getattr(settings, row.field) if row.name in given else None for row in CONTROL_TABLE)
-    return Setpoints(*(math.nan if value is None else value for value in values))
+    values = [settings.get(row.field) if row.name in given else None for row in CONTROL_TABLE]
+    return Setpoints._make([math.nan if value is None else value for value in values])
+
+
+def _controls_in(problems: Table, run: int) -> tuple[Control, ...]:
+    return tuple(compress(CONTROLS, problems["plate"]["has"].item(run)))
 
 
 def _settings(point: PointSummary) -> _Fields:

@@ -12,9 +12,11 @@ import numpy as np
 from models._compiling import helper, kernel
 from models._physics.encoding import GENES
 from models._physics.evaluation import evaluate_genes
-from models._physics.objectives import LARGE_CHANGES, reported
+from models._physics.objectives import LARGE_CHANGES, broken_limit, reported
+from models._physics.problem import PROBLEM
 from models._physics.setpoints import as_reported
 from models._records import Floats, Indices, Row, Table
+from placement._engine.search.objective import as_words
 
 
 class PointSummary(NamedTuple):
@@ -40,16 +42,16 @@ WIDTH = GENES + len(PointSummary._fields) - 1
 
 def summaries_at(problems: Table, x: Floats, runs: Indices, rows: Indices) -> list[PointSummary]:
     """Return a summary of point `rows[i]` of run `runs[i]`, for each `i`."""
-    table = tabulate(problems, x, runs, rows).tolist()
+    table = tabulate(as_words(problems), x, runs, rows).tolist()
     return [PointSummary(numbers[:GENES], *numbers[GENES:]) for numbers in table]
 
 
 @kernel
-def tabulate(problems: Table, x: Floats, runs: Indices, rows: Indices) -> Floats:
+def tabulate(words: Floats, x: Floats, runs: Indices, rows: Indices) -> Floats:
     """Summarise point `rows[i]` of run `runs[i]` in row `i` of the result."""
     table = np.empty((len(runs), WIDTH))
     for i, run in enumerate(runs):
-        write_summary(table[i], problems[run], x[run, rows[i]])
+        write_summary(table[i], words[run].view(PROBLEM)[0], x[run, rows[i]])
     return table
 
 
@@ -59,9 +61,7 @@ def write_summary(numbers: Floats, problem: Row, genes: Floats) -> None:
     result = evaluate_genes(problem, genes)
     heat, peak, pace, _ = result.forecast
     change = result.change
-    broken = math.nan
-    for limit in range(len(result.excess) - 1, -1, -1):
-        broken = broken if result.excess[limit] <= 0 else float(limit)
+    broken = broken_limit(result.excess)
     settings = as_reported(problem, result.setpoints, heat.fan_speed, heat.airflow)
     has_cards = problem.plate.card.is_present
     figures = (
@@ -78,7 +78,7 @@ def write_summary(numbers: Floats, problem: Row, genes: Floats) -> None:
         heat.gpu_c if has_cards else math.nan,
         peak.gpu_c if has_cards else math.nan,
         pace.slowdown,
-        broken,
+        float(broken) if broken < len(result.excess) else math.nan,
     )
     for k, value in enumerate(settings):
         numbers[k] = value

@@ -7,8 +7,10 @@ import numpy as np
 from models._compiling import helper, long_kernel
 from models._controls import CONTROL_TABLE
 from models._physics.objectives import LARGE_CHANGES
-from models._records import Floats, Indices, Table
+from models._physics.problem import PROBLEM
+from models._records import Floats, Indices
 from placement._engine.explanation.points import WIDTH, write_summary
+from placement._engine.search.objective import as_words
 from placement._engine.search.planner import SHORTLIST_SIZE, Search
 from placement._solvers.dominance import front_rows
 from placement._solvers.interface import Archive
@@ -27,12 +29,12 @@ class Sketch(NamedTuple):
 
 def sketch_fronts(search: Search) -> Sketch:
     best_first = np.array(search.ranking[:SHORTLIST_SIZE])
-    return Sketch(*_sketch(search.problems, *search.runs[:4], best_first))
+    return Sketch(*_sketch(as_words(search.problems), *search.runs[:4], best_first))
 
 
 @long_kernel
 def _sketch(
-    problems: Table, x: Floats, f: Floats, violation: Floats, best: Indices, runs: Indices
+    words: Floats, x: Floats, f: Floats, violation: Floats, best: Indices, runs: Indices
 ) -> tuple[Floats, int]:
     points = np.empty((len(runs) * POINTS, _WIDTH))
     count = 0
@@ -44,7 +46,7 @@ def _sketch(
             first_size = len(front)
         for row in _spread_out(f[run], front, best[run]):
             points[count, 0] = place
-            write_summary(summary, problems[run], x[run, row])
+            write_summary(summary, words[run].view(PROBLEM)[0], x[run, row])
             for k in range(_WIDTH - 1):
                 points[count, 1 + k] = summary[k]
             count += 1

@@ -8,7 +8,7 @@ from models._compiling import helper, kernel
 from models._physics import air, risk, server, slowdown
 from models._physics.evaluation import Evaluation, evaluate
 from models._physics.objectives import THROTTLE_GUARD_C
-from models._physics.problem import PROBLEM
+from models._physics.problem import PROBLEM, PROBLEM_WORDS
 from models._physics.setpoints import setpoints_of
 from models._records import Indices, Row, Table
 from placement._engine.hall.tables import OFF, Hall
@@ -20,10 +20,12 @@ _LEAST_ROOM_C = 0.25
 
 
 @kernel
-def pose_each(hall: Hall, indices: Indices, newcomer: Row, problems: Table) -> None:
-    """Fill `problems[i]` with the problem of placing the newcomer on node `indices[i]`."""
+def pose_each(hall: Hall, indices: Indices, newcomer: Row) -> Table:
+    """Return the problem of placing the newcomer on each of these nodes."""
+    problems = np.zeros(len(indices) * PROBLEM_WORDS).view(PROBLEM)
     for i, index in enumerate(indices):
         pose_with(hall, index, newcomer, problems[i])
+    return problems
 
 
 @helper

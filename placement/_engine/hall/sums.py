@@ -128,7 +128,9 @@ def _write_capacity(capacity: Row, node: Row) -> None:
     added_w = server.active_power_w(plate, busy + step) - server.active_power_w(plate, busy)
     if node.first_resident == NOBODY or is_kept_on_by_nothing(node):
         added_w += plate.power_curve_w[0] + plate.gpus_idle_w
-    capacity.watts_per_cpu = node.correction.power_scale * added_w / step
+    watts_per_cpu = node.correction.power_scale * added_w / step
+    capacity.thirst = -1 / (1 + watts_per_cpu)  # spreads out the efficient end
+    capacity.contention = 1000 * load.pressure / capacity.millicpus
 
 
 @helper
@@ -155,7 +157,7 @@ def _sum_rack(hall: Hall, rack: Row) -> None:
     rack.hot_spot = air.hot_spot_term(rack.mean_rise_c * rack.top_exposure)
     for index in members:
         exposure = air.exposure_at(hall.nodes[index].plate.height)
-        hall.capacity[index].inlet_rise_c = rack.mean_rise_c * exposure
+        hall.capacity[index].warmth = math.sqrt(rack.mean_rise_c * exposure)
 
 
 @helper

@@ -33,8 +33,10 @@ CAPACITY = record(
     free_milligpus=np.int64,
     pressure=float,
     pressure_room=float,
-    inlet_rise_c=float,
-    watts_per_cpu=float,
+    # The swarm's coordinates that are the same for every workload, before scaling.
+    warmth=float,  # rises with the inlet's rise
+    thirst=float,  # rises with the watts for each further CPU
+    contention=float,  # `pressure` for each CPU
     sets_cpus=bool,
     cordoned=bool,
     powered_off=bool,  # and not merely asleep

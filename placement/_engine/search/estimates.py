@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models._borrowing import borrowing_helper
 from models._compiling import helper, kernel
 from models._controls import CONTROL_TABLE, LIMITS
 from models._physics.encoding import (
@@ -53,8 +54,8 @@ TYPICAL_GENES = np.array(
 )
 TYPICAL_HOST_GENES = TYPICAL_GENES[:, :HOST_GENES].copy()  # for a node without cards
 LEAST_POWER_GENES = TYPICAL_GENES[-1]
-_ALWAYS_TRIED = 3  # the later rows only if these break a limit, or the core count can vary
-_BATCH = 4  # settings that the processor evaluates at once
+_ALWAYS_COUNTED = 3  # the later rows count only if these break a limit, or the core count can vary
+_BATCH = 8  # settings that are evaluated in one call; a multiple of the processor's vector width
 
 
 class Estimator(NamedTuple):
@@ -69,22 +70,21 @@ class Estimator(NamedTuple):
 
 @helper
 def estimator_for(hall: Hall) -> Estimator:
-    rows = len(TYPICAL_GENES) + 1  # two whole batches
     words = hall.scratch.view(np.float64)
-    genes = _typical(rows, GENES)
-    return Estimator(words, genes, _typical(rows, HOST_GENES), np.empty((rows, 4)), np.empty(rows))
+    f = np.empty((_BATCH, 4))
+    return Estimator(words, _typical(GENES), _typical(HOST_GENES), f, np.empty(_BATCH))
 
 
 @helper
-def _typical(rows: int, width: int) -> Floats:
-    genes = np.empty((rows, width))
-    for row in range(rows):
+def _typical(width: int) -> Floats:
+    genes = np.empty((_BATCH, width))
+    for row in range(_BATCH):
         for k in range(width):
             genes[row, k] = TYPICAL_GENES[min(row, len(TYPICAL_GENES) - 1), k]
     return genes
 
 
-@helper
+@borrowing_helper
 def estimate(hall: Hall, index: int, newcomer: Row, weights: Floats, room: Estimator) -> float:
     """Return the node's best score among the typical settings. Lower is better."""
     problem = hall.scratch[0]
@@ -92,16 +92,11 @@ def estimate(hall: Hall, index: int, newcomer: Row, weights: Floats, room: Estim
     pose_with(hall, index, newcomer, problem)
     # The rack's airflow is already near its best, and a guess would only add noise.
     problem.plate.has.airflow = False
+    node_objective(words, genes if problem.plate.card.is_present else host_genes, f, violation)
     best = np.inf
     for row in range(len(TYPICAL_GENES)):
-        if row >= _ALWAYS_TRIED and best < INFEASIBLE and newcomer.min_cpus == newcomer.max_cpus:
+        if row >= _ALWAYS_COUNTED and best < INFEASIBLE and newcomer.min_cpus == newcomer.max_cpus:
             break
-        if row % _BATCH == 0:
-            end = row + _BATCH
-            if problem.plate.card.is_present:
-                node_objective(words, genes[row:end], f[row:end], violation[row:end])
-            else:
-                node_objective(words, host_genes[row:end], f[row:end], violation[row:end])
         best = min(
             best, INFEASIBLE + violation[row] if violation[row] else weighted(f, row, weights)
         )
@@ -115,3 +110,23 @@ def estimate_each(hall: Hall, indices: Indices, newcomer: Row, weights: Floats) 
     for i, index in enumerate(indices):
         scores[i] = estimate(hall, index, newcomer, weights, room)
     return scores
+
+
+@kernel
+def best_distinct(nodes: Indices, scores: Floats, most: int) -> Indices:
+    """Return up to `most` nodes with the lowest scores, best first.
+
+    Nodes with exactly the same score are interchangeable, so only the first is kept.
+    """
+    chosen = np.full(most, nodes[0])
+    last = -np.inf
+    for place in range(most):
+        least = np.inf
+        for i, score in enumerate(scores):
+            if last < score < least:
+                least = score
+                chosen[place] = nodes[i]
+        if least == np.inf and place:  # there is always a first, whatever the scores
+            return chosen[:place]
+        last = least
+    return chosen

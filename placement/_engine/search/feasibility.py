@@ -4,7 +4,7 @@ import numpy as np
 
 from models._compiling import kernel
 from models._physics.evaluation import evaluate_genes
-from models._physics.objectives import Excess
+from models._physics.objectives import Excess, broken_limit
 from models._records import Indices, Row
 from placement._engine.hall.node_problem import add_newcomer, describe
 from placement._engine.hall.tables import Hall
@@ -31,7 +31,6 @@ def vet(hall: Hall, nodes: Indices, newcomer: Row) -> tuple[Indices, Indices]:
         if breaks[i] == FITS:
             describe(hall, index, problem)
             add_newcomer(problem, newcomer)
-            excess = evaluate_genes(problem, genes).excess
-            for limit in range(_HARDWARE_LIMITS - 1, -1, -1):
-                breaks[i] = breaks[i] if excess[limit] <= 0 else FIRST_LIMIT + limit
+            limit = broken_limit(evaluate_genes(problem, genes).excess)
+            breaks[i] = FIRST_LIMIT + limit if limit < _HARDWARE_LIMITS else FITS
     return lacks, breaks

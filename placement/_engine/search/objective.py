@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from models._compiling import helper, typed_kernel
-from models._physics.encoding import CORES, GENES, HOST_GENES, decode, decode_cores
+from models._physics.encoding import CORES, GENES, HOST_GENES, can_vary_cores, decode, decode_cores
 from models._physics.evaluation import judge
 from models._physics.problem import PROBLEM, PROBLEM_WORDS
 from models._physics.server import draws_of
@@ -15,8 +15,10 @@ from models._stacking import on_stack
 from placement._solvers.interface import OBJECTIVE
 
 
-def _loop_over(width: int) -> Callable[[Row, Floats, Floats, Floats], None]:
-    """Build the loop that judges points of `width` genes.
+def _loop_over(
+    width: int, *, is_rigid: bool = False
+) -> Callable[[Row, Floats, Floats, Floats], None]:
+    """Build the loop that judges points of `width` genes, for a core count that `is_rigid` or not.
 
     The loop is vectorised, which makes it three times as quick. That needs flat arrays, a constant
     width, and physics with no library calls and no computed indices. A test checks that it stays
@@ -29,6 +31,8 @@ def _loop_over(width: int) -> Callable[[Row, Floats, Floats, Floats], None]:
         problem = on_stack(posed)
         if not has_gpu_gene:  # it is so already, but now the compiler drops the cards' physics
             problem.plate.card.is_present = False
+        if is_rigid:  # likewise, it works out all that follows from the core count only once
+            problem.plate.has.cpus = False
         all_genes = x.reshape(-1)
         changes = f.reshape(-1)
         for row in range(len(x)):
@@ -48,6 +52,7 @@ def _loop_over(width: int) -> Callable[[Row, Floats, Floats, Floats], None]:
 
 _judge_with_cards = _loop_over(GENES)
 _judge_without_cards = _loop_over(HOST_GENES)
+_judge_rigid_without_cards = _loop_over(HOST_GENES, is_rigid=True)
 
 
 @typed_kernel(OBJECTIVE)
@@ -62,10 +67,15 @@ def node_objective(words: Floats, x: Floats, f: Floats, violation: Floats) -> No
     elif problem.plate.card.is_present:
         f[:] = 0.0
         violation[:] = np.inf
-    else:
+    elif can_vary_cores(problem):
         _judge_without_cards(problem, x, f, violation)
+    else:
+        _judge_rigid_without_cards(problem, x, f, violation)
 
 
 def as_words(problems: Table) -> Floats:
-    """View each problem as a flat row of float64, without copying."""
+    """View each problem as a flat row of float64, without copying.
+
+    A kernel takes these far quicker than a table, whose type numba may compare field by field.
+    """
     return problems.view(float).reshape(len(problems), PROBLEM_WORDS)

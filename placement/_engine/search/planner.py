@@ -4,18 +4,20 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from models._physics.evaluation import Evaluation, evaluate_genes
+from models._physics.objectives import broken_limit
 from models._physics.setpoints import Setpoints
 from models._records import Floats, Indices, Row, Table
 from models._schemas.workload import Workload
 from placement._engine.learning.fingerprint import Match, demand_of, match
 from placement._engine.ledger import Ledger
-from placement._engine.search.estimates import LEAST_POWER_GENES, TYPICAL_GENES, estimate_each
-from placement._engine.search.filters import FIRST_LIMIT, sift
+from placement._engine.search.estimates import TYPICAL_GENES, best_distinct, estimate_each
+from placement._engine.search.feasibility import vet
+from placement._engine.search.filters import FIRST_LIMIT, FITS, sift
 from placement._engine.search.node_solver import NodeSolver
 from placement._engine.search.swarm import FLIGHTS, PARTICLES, fly
 from placement._solvers.parallel import Runs
@@ -30,8 +32,7 @@ _SCAN_BATCH = 32
 _SCAN_EVALUATIONS = 3 * EVALUATIONS
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     """The solver's results for some nodes: run `i` solved `problems[i]`, on `nodes[i]`."""
 
     nodes: Indices
@@ -42,7 +43,7 @@ class Search:
     def scores(self) -> Floats:
         return self.runs.scores
 
-    @cached_property
+    @property
     def ranking(self) -> list[int]:
         """The positions of the runs, in order of score with the best first."""
         scores = self.scores.tolist()
@@ -51,7 +52,8 @@ class Search:
     @property
     def winner(self) -> int | None:
         """The best run, or None if every run breaks a limit."""
-        return self.ranking[0] if self.scores[self.ranking[0]] < math.inf else None
+        scores = self.scores.tolist()
+        return scores.index(least) if (least := min(scores)) < math.inf else None
 
     def setpoints(self, run: int) -> Setpoints:
         return self.best(run).setpoints
@@ -133,12 +135,12 @@ class Planner:
             shortlist, ledger.problems(shortlist, demand), seed, evaluations
         )
         lap("optimise")
-        if attempt.search.winner is None:
+        attempt.winner = attempt.search.winner
+        if attempt.winner is None:
             if stride > 1:
                 eligible, attempt.ruled_out = sift(capacities, selected, demand, True, 1, 0)
             self._scan(ledger, eligible, attempt, lap)
             lap("scan")
-        attempt.winner = attempt.search.winner
         lap("choose")
         return attempt
 
@@ -149,9 +151,7 @@ class Planner:
         else:  # the swarm would try them all anyway
             tried = eligible
             scores = estimate_each(ledger.hall, eligible, demand, self.weights)
-        # Nodes with exactly the same score are interchangeable, so only the first is kept.
-        distinct = dict(zip(scores[::-1].tolist(), tried[::-1].tolist(), strict=True))
-        return np.array([distinct[score] for score in sorted(distinct)[:SHORTLIST_SIZE]])
+        return best_distinct(tried, scores, SHORTLIST_SIZE)
 
     def search(
         self, nodes: Indices, problems: Table, seed: int, evaluations: int = EVALUATIONS
@@ -166,31 +166,25 @@ class Planner:
             attempt.deadline_passed = True
             return
         attempt.scanned = True
-        estimates = estimate_each(ledger.hall, eligible, attempt.demand, self.weights)
-        ordered = eligible[np.argsort(estimates, kind="stable")]
+        reasons = vet(ledger.hall, eligible, attempt.demand)[1]
+        attempt.ruled_out += np.bincount(reasons, minlength=FITS + 1)[:FITS]
+        if not len(hopeful := eligible[reasons == FITS]):
+            return
+        estimates = estimate_each(ledger.hall, hopeful, attempt.demand, self.weights)
+        ordered = hopeful[np.argsort(estimates, kind="stable")]
         for start in range(0, len(ordered), _SCAN_BATCH):
             nodes = ordered[start : start + _SCAN_BATCH]
             problems = ledger.problems(nodes, attempt.demand)
-            hopeful = np.ones(len(nodes), bool)
-            for i, problem in enumerate(problems):
-                least = evaluate_genes(problem, LEAST_POWER_GENES)
-                if least.violation > 1:
-                    hopeful[i] = False
-                    attempt.ruled_out[FIRST_LIMIT + broken_limit(least)] += 1
-            search = self.search(nodes[hopeful], problems[hopeful], attempt.seed, _SCAN_EVALUATIONS)
+            search = self.search(nodes, problems, attempt.seed, _SCAN_EVALUATIONS)
             for run in np.flatnonzero(search.scores == np.inf).tolist():
-                attempt.ruled_out[FIRST_LIMIT + broken_limit(search.best(run))] += 1
-            if (search.scores < np.inf).any():
+                attempt.ruled_out[FIRST_LIMIT + broken_limit(search.best(run).excess)] += 1
+            if search.winner is not None:
                 attempt.search = search
+                attempt.winner = search.winner
                 return
             if lap.is_late() and start + _SCAN_BATCH < len(ordered):
                 attempt.deadline_passed = True
                 return
-
-
-def broken_limit(evaluation: Evaluation) -> int:
-    """Return the position in `Excess` of the first limit that is broken."""
-    return next(i for i, excess in enumerate(evaluation.excess) if not excess <= 0)
 
 
 class _Stopwatch:

@@ -22,6 +22,8 @@ _BINS = 6
 _TRIES_PER_CELL = 12  # then other cells go first, so identical nodes do not use up the tries
 _INERTIA, _PULL = 0.73, 1.5  # Clerc and Kennedy's constriction
 
+_Corner = tuple[float, float, float, float]
+
 
 class _Grid(NamedTuple):
     """The cells that hold nodes. Each one's untried nodes are a linked list."""
@@ -32,6 +34,7 @@ class _Grid(NamedTuple):
     tries: Indices
     handicaps: Floats  # added to the distance; infinite once a cell is empty
     distances: Floats
+    distance_bits: Indices  # the same memory; these sort alike, and their least is found quicker
 
 
 @long_kernel
@@ -40,7 +43,7 @@ def fly(
 ) -> tuple[Indices, Floats]:
     """Run the swarm, and return the nodes that it tried and the estimate for each."""
     stream = new_stream(seed, len(hall.nodes))  # lower keys are taken by the nodes' searches
-    grid = _grid(_positions(hall.capacity, eligible, newcomer), stream)
+    grid = _grid(*_positions(hall.capacity, eligible, newcomer), stream)
     position, velocity = np.empty((PARTICLES, _AXES)), np.zeros((PARTICLES, _AXES))
     own_best = np.empty((PARTICLES, _AXES))
     own_score = np.full(PARTICLES, np.inf)
@@ -72,75 +75,94 @@ def fly(
 
 
 @helper
-def _positions(capacities: Table, eligible: Indices, newcomer: Row) -> Floats:
-    """Return the nodes' coordinates, shaped (axes, nodes), with each axis scaled to 0..1."""
+def _positions(
+    capacities: Table, eligible: Indices, newcomer: Row
+) -> tuple[Floats, _Corner, _Corner]:
+    """Return the nodes' coordinates, shaped (axes, nodes), and each axis's lowest and highest."""
     positions = np.empty((_AXES, len(eligible)))
     millicpus = 1000 * newcomer.min_cpus
     memory_bytes = newcomer.memory_bytes
+    low = (np.inf, np.inf, np.inf, np.inf)
+    high = (-np.inf, -np.inf, -np.inf, -np.inf)
     for i, index in enumerate(eligible):
         capacity = capacities[index]
-        positions[0, i] = min(
+        headroom = min(
             (capacity.free_millicpus - millicpus) / capacity.millicpus,
             (capacity.free_memory_bytes - memory_bytes) / capacity.memory_bytes,
         )
-        positions[1, i] = np.sqrt(capacity.inlet_rise_c)
-        positions[2, i] = -1 / (1 + capacity.watts_per_cpu)  # spreads out the efficient end
-        positions[3, i] = 1000 * capacity.pressure / capacity.millicpus
-    for axis in positions:
-        low, high = np.inf, -np.inf
-        for value in axis:
-            if value < low or value > high:  # rarely, so this is quicker than min and max
-                low, high = min(low, value), max(high, value)
-        span = max(high - low, 1e-12)
-        for i in range(len(axis)):
-            axis[i] = (axis[i] - low) / span
-    return positions
+        at = (headroom, capacity.warmth, capacity.thirst, capacity.contention)
+        for k in range(_AXES):
+            positions[k, i] = at[k]
+        low = _lower(low, at)
+        high = _higher(high, at)
+    return positions, low, high
 
 
 @helper
-def _grid(positions: Floats, stream: Stream) -> _Grid:
+def _lower(a: _Corner, b: _Corner) -> _Corner:
+    return min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])
+
+
+@helper
+def _higher(a: _Corner, b: _Corner) -> _Corner:
+    return max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]), max(a[3], b[3])
+
+
+@helper
+def _grid(positions: Floats, low: _Corner, high: _Corner, stream: Stream) -> _Grid:
+    """Scale the positions to the unit cube, and sort them into cells."""
     count = positions.shape[1]
-    codes = np.zeros(count, np.int32)
+    codes = np.zeros(count, np.uint32)
     for k in range(_AXES):
+        axis = positions[k]
+        lowest = low[k]
+        span = max(high[k] - lowest, 1e-12)
         for j in range(count):
-            codes[j] = codes[j] * _BINS + np.int32(min(positions[k, j] * _BINS, _BINS - 1))
-    cell_of_code = np.full(_BINS**_AXES, NOBODY)
-    most = min(count, len(cell_of_code))
-    centres = np.empty((_AXES, most))
-    first = np.full(most, NOBODY)
-    following = np.full(count, 0)
+            axis[j] = (axis[j] - lowest) / span
+            codes[j] = codes[j] * _BINS + np.int32(min(axis[j] * _BINS, _BINS - 1))
+    last_of_code = np.full(_BINS**_AXES, NOBODY)
+    founders = np.empty(min(count, len(last_of_code)), np.int64)  # the first node in each cell
+    following = np.empty(count, np.int64)
     cells = 0
-    i = below(stream, count)
-    for _ in range(count):
-        if cell_of_code[codes[i]] == NOBODY:
-            for k in range(_AXES):
-                centres[k, cells] = positions[k, i]
-            cell_of_code[codes[i]] = cells
-            cells = cells + 1
-        cell = cell_of_code[codes[i]]
-        following[i] = first[cell]
-        first[cell] = i
-        i = i + 1 if i + 1 < count else 0
-    return _Grid(centres, first, following, np.full(cells, 0), np.zeros(cells), np.empty(cells))
+    start = np.uint64(below(stream, count))  # unsigned, which spares checks for negative indices
+    for begin, end in ((start, np.uint64(count)), (np.uint64(0), start)):
+        for i in range(begin, end):
+            following[i] = before = last_of_code[codes[i]]
+            last_of_code[codes[i]] = i
+            if before == NOBODY:
+                founders[cells] = i
+                cells = cells + 1
+    centres = np.empty((_AXES, cells))
+    first = np.empty(cells, np.int64)
+    for cell in range(cells):
+        first[cell] = last_of_code[codes[founders[cell]]]
+        for k in range(_AXES):
+            centres[k, cell] = positions[k, founders[cell]]
+    distances = np.empty(cells)
+    tries = np.full(cells, 0)
+    return _Grid(
+        centres, first, following, tries, np.zeros(cells), distances, distances.view(np.int64)
+    )
 
 
 @helper
 def _nearest_cell(grid: _Grid, position: Floats) -> int:
     centres = grid.centres
     distances = grid.distances
+    bits = grid.distance_bits
     at = (position[0], position[1], position[2], position[3])
     for cell in range(len(distances)):
         distance = grid.handicaps[cell]
         for k in range(_AXES):
             distance += (centres[k, cell] - at[k]) ** 2
         distances[cell] = distance
-    nearest = NOBODY
-    least = np.inf
-    for cell in range(len(distances)):
-        if distances[cell] < least:
-            nearest = cell
-            least = distances[cell]
-    return nearest
+    least = bits[0]
+    for cell in range(len(bits)):
+        least = min(least, bits[cell])
+    nearest = len(bits)
+    for cell in range(len(bits)):
+        nearest = min(nearest, cell if bits[cell] == least else len(bits))
+    return nearest if distances[nearest] < np.inf else NOBODY
 
 
 @helper

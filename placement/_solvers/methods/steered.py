@@ -19,11 +19,12 @@ from placement._solvers.interface import (
     weighted,
 )
 from placement._solvers.operators import clipped, seed_population
-from placement._solvers.streams import Stream, below, uniform
+from placement._solvers.streams import Stream, fill_uniform, uniform
 
 _POPULATION = 16
 _WEIGHT_SPREAD = 0.5
 _CROSSOVER_RATE = 0.7
+_DRAWS_PER_CHILD = 4  # and one for each gene
 
 
 @helper
@@ -38,12 +39,14 @@ def _member_weights(weights: Floats, size: int, stream: Stream) -> Floats:
 
 
 @helper
-def _breed(x: Floats, child: int, parent: int, best: int, a: int, b: int, stream: Stream) -> None:
-    scale = 0.4 + 0.5 * uniform(stream)
-    forced = below(stream, x.shape[1])
+def _breed(x: Floats, child: int, parent: int, best: int, members: Indices, draws: Floats) -> None:
+    a = members[int(draws[0] * len(members))]
+    b = members[int(draws[1] * len(members))]
+    scale = 0.4 + 0.5 * draws[2]
+    forced = int(draws[3] * x.shape[1])
     for k in range(x.shape[1]):
         step = scale * (x[best, k] - x[parent, k] + x[a, k] - x[b, k])
-        crossed = (uniform(stream) < _CROSSOVER_RATE) | (k == forced)
+        crossed = (draws[_DRAWS_PER_CHILD + k] < _CROSSOVER_RATE) | (k == forced)
         x[child, k] = clipped(x[parent, k] + step * crossed)
 
 
@@ -57,23 +60,25 @@ def search(
     own = _member_weights(weights, size, stream)
     members = np.arange(size)
     scores = np.empty(size)  # each by its own weights
+    draws = np.empty((size, _DRAWS_PER_CHILD + x.shape[1]))
     best = 0
     best_score = 0.0
     seed_population(x, size, starts, stream)
 
     for first in range(0, len(x), size):
         children = min(size, len(x) - first)
-        for i in range(children if first else 0):
-            a, b = members[below(stream, size)], members[below(stream, size)]
-            _breed(x, first + i, members[i], best, a, b, stream)
+        if first:
+            fill_uniform(draws.reshape(-1), stream)
+            for i in range(children):
+                _breed(x, first + i, members[i], best, members, draws[i])
         evaluate_rows(objective, problem, archive, first, first + children)
         for i in range(children):
             child = first + i
             parent = members[i]
             score = weighted(f, child, own[i])
-            if not (first and beats(violation[parent], scores[i], violation[child], score)):
-                members[i] = child
-                scores[i] = score
+            stays = (first > 0) & beats(violation[parent], scores[i], violation[child], score)
+            members[i] = parent if stays else child
+            scores[i] = scores[i] if stays else score
             score = weighted(f, child, weights)
             if child == 0 or beats(violation[child], score, violation[best], best_score):
                 best = child

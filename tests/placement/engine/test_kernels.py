@@ -18,6 +18,7 @@ from models._compiling import _NOT_COMPILED, COMPILED_FOLDERS, _cache_folder
 from models._controls import CONTROLS
 from models._physics import evaluation
 from models._physics.slowdown import cube_root
+from placement._engine.engine import book_attempt, book_decision
 from placement._engine.explanation.decision import decision_of
 from placement._engine.explanation.points import summaries_at
 from placement._engine.explanation.sketch import sketch_fronts
@@ -49,6 +50,7 @@ CHECKED_BY = {
     "_sketch": "test_a_sketch_starts_at_the_chosen_point_and_spans_the_whole_front",
     "absorb": "test_usage_follows_the_readings",
     "advance": "test_steady_power_and_temperature",
+    "best_distinct": "test_the_shortlist_has_the_best_scores_and_the_first_of_any_twins",
     "crowding_distances": "test_crowding_by_hand",
     "estimate_each": "test_an_estimate_is_the_best_of_the_typical_settings",
     "evaluate": "test_power_and_temperature_at_half_load",
@@ -160,8 +162,9 @@ def test_genes_span_the_settings_and_are_judged_as_those_settings(booked):
 
 
 @pytest.mark.parametrize("count", [1, 4, 37])  # with and without a rest after the vectorised part
-def test_the_objective_of_a_batch_is_that_of_each_point(morning, count):
-    problems = morning[0].problems(SOME_NODES, NEWCOMER)
+@pytest.mark.parametrize("newcomer", [NEWCOMER, demand()], ids=["elastic", "rigid"])
+def test_the_objective_of_a_batch_is_that_of_each_point(morning, count, newcomer):
+    problems = morning[0].problems(SOME_NODES, newcomer)
     assert len(set(problems["plate"]["card"]["is_present"])) == 2
     for problem, words in zip(problems, objective.as_words(problems), strict=True):
         genes = np.random.default_rng(0).random((count, 5 + problem["plate"]["card"]["is_present"]))
@@ -187,6 +190,12 @@ def test_an_estimate_is_the_best_of_the_typical_settings(morning, cpus, elastic)
         expected.append(scores.min())
     found = estimates_module.estimate_each(ledger.hall, SOME_NODES, newcomer, WEIGHTS)
     np.testing.assert_allclose(found, expected, 1e-12, 1e-9)
+
+
+def test_the_shortlist_has_the_best_scores_and_the_first_of_any_twins():
+    nodes, scores = np.arange(10, 16), np.array([3.0, -1.0, 3.0, 1e6, -1.0, 0.0])
+    assert estimates_module.best_distinct(nodes, scores, 3).tolist() == [11, 15, 10]
+    assert estimates_module.best_distinct(nodes, scores, 6).tolist() == [11, 15, 10, 13]
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -336,6 +345,28 @@ def test_the_swarm_tries_each_node_once_and_beats_chance(morning):
         assert estimates.tolist() == scores[np.searchsorted(eligible, tried)].tolist()
         found += estimates.min() == scores.min()
     assert found / 30 > (1 + len(tried) / len(eligible)) / 2
+
+
+def test_booking_without_an_explanation_leaves_the_same_hall(morning):
+    planner, explained, bare = Planner(), morning[0].copy(), morning[0].copy()
+    for seed, request in enumerate((ELASTIC, workload("small"), workload("cards", gpus=1))):
+        attempt = planner.attempt(bare, request, seed)
+        decision = decision_of(attempt, explained, planner, fronts=False)
+        node = book_decision(explained, request, attempt.demand, decision, 0.0)
+        booked_node, booked = book_attempt(bare, attempt, 0.0)
+        assert (booked_node, booked.cpus) == (node, decision.settings.cpus)
+        np.testing.assert_equal(bare.setpoints_on(node), explained.setpoints_on(node))
+        assert bare.hall.zones["heat_w"].tolist() == explained.hall.zones["heat_w"].tolist()
+    assert book_attempt(bare, planner.attempt(bare, workload("vast", cpus=5000), 0), 0.0) is None
+
+
+def test_a_scan_counts_each_node_that_no_setting_could_save(booked):
+    booked.hall.racks["plate"]["power_budget_w"][0] = 100  # what one server draws when idle
+    booked.set_zone_budget(0, 100)
+    attempt = Planner().attempt(booked, workload("more", max_slowdown=10), 0)
+    counts = {why: count for why, count in zip(REASONS, attempt.ruled_out, strict=True) if count}
+    assert (attempt.scanned, attempt.winner) == (True, None)
+    assert counts == {"rack_power_budget": 2, "zone_power_budget": 2}
 
 
 def test_a_sketch_starts_at_the_chosen_point_and_spans_the_whole_front(morning):

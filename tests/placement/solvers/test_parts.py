@@ -1,6 +1,7 @@
 """What solvers share, run as plain Python against brute force, scipy or a hand calculation."""
 
 import moocore
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,7 +15,7 @@ from placement._solvers.methods.spea import pruned_by_clustering
 from placement._solvers.methods.spea2 import spea2_costs
 from placement._solvers.mixtures import Mixture, clusters_of, densities_of, fitted
 from placement._solvers.regression import chance_of, local_plane, logistic_fit
-from placement._solvers.streams import new_stream
+from placement._solvers.streams import fill_uniform, new_stream, uniform
 from tests.placement.solvers.test_solvers import archive_of, points
 
 pytestmark = pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
@@ -99,3 +100,14 @@ def test_the_regressions_recover_what_made_their_data():
     chances = 1 / (1 + np.exp(3 - 6 * x[:, 0]))
     model = logistic_fit(x, np.arange(600), (random.random(600) < chances) * 1.0)
     assert np.abs([chance_of(model, x, row) for row in range(600)] - chances).mean() < 0.04
+
+
+def test_a_block_of_draws_is_that_of_drawing_one_at_a_time():
+    @numba.njit
+    def both_ways():
+        one, other, draws = new_stream(3, 4), new_stream(3, 4), np.empty(37)
+        fill_uniform(draws, one)
+        return draws, uniform(one), [uniform(other) for _ in range(38)]
+
+    block, following, singly = both_ways()
+    assert [*block, following] == singly
