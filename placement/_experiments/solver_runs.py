@@ -25,8 +25,13 @@ class Subject(NamedTuple):
     front: Floats
 
 
-def benchmark_subject(name: str) -> Subject:
+def benchmark_subject(name: str, variables: int | None = None) -> Subject:
     problem = PROBLEMS[name]
+    if variables is not None:
+        try:
+            problem = problem.with_variables(variables)
+        except ValueError as error:
+            raise InputError(f"--variables: {name} {error}") from None
     return Subject(
         name,
         task_of(problem),

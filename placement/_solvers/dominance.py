@@ -99,11 +99,12 @@ def dominating_weights(archive: Archive, rows: Indices, weights: Floats) -> Floa
     was drawn from * the number of rows), it is the domination measure (Hale, Zhu and Zhou, equation
     18).
     """
+    beats, _ = _dominance_table(archive, rows)
     sums = np.zeros(len(rows))
-    for i, row in enumerate(rows):
-        for j, other in enumerate(rows):
-            if dominates(archive.f, archive.violation, other, row):
-                sums[i] += weights[j]
+    for a in range(len(rows)):
+        weight = weights[a]
+        for b in range(len(rows)):
+            sums[b] += weight if beats[a, b] else 0.0
     return sums
 
 

@@ -1,6 +1,7 @@
-"""Equal mixtures of Gaussians on the unit cube, and the clustering that gives their components.
+"""Mixtures of Gaussians on the unit cube, with a component for each cluster of elites.
 
-Covariances are diagonal, since a cluster seldom has the members to fit a full one.
+A draw picks a component, and then each variable on its own: from that component's Gaussian, from a
+neighbouring component's, or now and then uniformly. docs/papers.md gives the reasons.
 """
 
 import math
@@ -10,127 +11,107 @@ import numpy as np
 
 from models._compiling import helper
 from models._records import Floats, Indices
-from placement._solvers.density import distance
-from placement._solvers.interface import Archive, Objective, evaluate_rows, stop_at
+from placement._solvers.clusters import absorb, nearest_others
 from placement._solvers.operators import normal_in_cube
-from placement._solvers.streams import Stream, below
+from placement._solvers.streams import Stream, below, spin, uniform
 
-UNIFORM_DEVIATION = 12**-0.5  # the standard deviation of a uniform draw from 0..1
+_NEIGHBOURS = 6
+_BORROWED_SHARE = 0.5  # of a draw's variables
+_UNIFORM_VARIABLES = 0.5  # in a draw, on average
+_MOST_UNIFORM_SHARE = 0.05
+_FAR_SHARE = 0.3  # of components, which take their width from any other and not from a neighbour
+_LEAST_DEVIATION = 1e-9
+_MOST_EXPONENT = 600.0  # keeps a density, its inverse and their sums finite
 
 
 class Mixture(NamedTuple):
-    """Equally likely Gaussians. Both arrays are shaped (components, variables)."""
+    """Gaussians with diagonal covariances, since a cluster has too few members for a full one."""
 
-    means: Floats
-    deviations: Floats
-
-
-@helper
-def draw_from(mixture: Mixture, x: Floats, row: int, stream: Stream) -> None:
-    part = below(stream, len(mixture.means))
-    for k in range(x.shape[1]):
-        x[row, k] = normal_in_cube(mixture.means[part, k], mixture.deviations[part, k], stream)
-
-
-@helper
-def densities_of(mixture: Mixture, x: Floats, rows: Indices) -> Floats:
-    """Return the mixture's density at each row, with each component truncated to the cube."""
-    means, deviations = mixture
-    densities = np.zeros(len(rows))
-    for part in range(len(means)):
-        log_peak = -math.log(len(means))
-        for k in range(x.shape[1]):
-            width = math.sqrt(2) * deviations[part, k]
-            inside = math.erf(means[part, k] / width) + math.erf((1 - means[part, k]) / width)
-            log_peak -= math.log(math.sqrt(math.pi) * width * inside / 2)
-        for i, row in enumerate(rows):
-            exponent = log_peak
-            for k in range(x.shape[1]):
-                exponent -= ((x[row, k] - means[part, k]) / deviations[part, k]) ** 2 / 2
-            densities[i] += math.exp(min(exponent, 600.0))  # capped against overflow
-    return densities
-
-
-@helper
-def clusters_of(
-    x: Floats, rows: Indices, threshold: float, merging: bool, stream: Stream
-) -> tuple[Indices, int]:
-    """Cluster rows by Bhatia's threshold method. Return each row's cluster, and the cluster count.
-
-    A row joins the first centre within the threshold, looking from a random one on. With `merging`,
-    two clusters become one when their centres come within the threshold.
-    """
-    centres = np.zeros((len(rows), x.shape[1]))
-    sizes = np.zeros(len(rows))
-    labels = np.zeros(len(rows), np.int64)
-    count = 0
-    for i, row in enumerate(rows):
-        home = labels[i] = _within(centres, count, x, row, threshold, -1, stream)
-        count = max(count, home + 1)
-        _absorb(centres, sizes, home, x, row, 1.0)
-        near = _within(centres, count, centres, home, threshold, home, stream) if merging else count
-        if near < count:
-            count -= 1
-            for into, gone in ((min(home, near), max(home, near)), (max(home, near), count)):
-                if into != gone:  # the second move fills the gap with the last cluster
-                    _absorb(centres, sizes, into, centres, gone, sizes[gone])
-                    sizes[gone] = 0.0
-                    for j in range(i + 1):
-                        labels[j] = into if labels[j] == gone else labels[j]
-    return labels, count
+    means: Floats  # (components, variables)
+    deviations: Floats  # (components, variables)
+    neighbours: Indices  # (components, neighbours)
+    chances: Floats  # higher where components are sparse, so that draws cover the set evenly
 
 
 @helper
 def fitted(x: Floats, rows: Indices, weights: Floats, labels: Indices, count: int) -> Mixture:
-    """Fit a mixture: the weighted mean and standard deviation of each cluster."""
+    """Fit a mixture: the mean and standard deviation of each cluster, with `weights` by row."""
     means = np.zeros((count, x.shape[1]))
     deviations = np.zeros((count, x.shape[1]))
     totals = np.zeros(count)
     for i, row in enumerate(rows):
-        _absorb(means, totals, labels[i], x, row, weights[i])
+        absorb(means, totals, labels[i], x, row, weights[row])
     for k in range(x.shape[1]):
         for i, row in enumerate(rows):
-            share = weights[i] / totals[labels[i]]
+            share = weights[row] / totals[labels[i]]
             deviations[labels[i], k] += share * (x[row, k] - means[labels[i], k]) ** 2
         for part in range(count):
             deviations[part, k] = math.sqrt(deviations[part, k])
-    return Mixture(means, deviations)
+    neighbours, reaches = nearest_others(means, _NEIGHBOURS)
+    return Mixture(means, deviations, neighbours, reaches)
 
 
 @helper
-def end_with_means(
-    objective: Objective, problem: Floats, archive: Archive, first: int, mixture: Mixture
-) -> Indices:
-    """End a search by evaluating as many of the means as the budget allows. Return their rows."""
-    end = min(first + len(mixture.means), len(archive.x))
-    for row in range(first, end):
-        for k in range(archive.x.shape[1]):
-            archive.x[row, k] = mixture.means[row - first, k]
-    evaluate_rows(objective, problem, archive, first, end)
-    stop_at(archive, end)
-    return np.arange(first if end > first else 0, end)
+def widen(mixture: Mixture, stream: Stream) -> None:
+    """Add to each deviation a random share of the gap to another component, in that variable.
 
-
-@helper
-def _within(
-    centres: Floats, count: int, x: Floats, row: int, threshold: float, skip: int, stream: Stream
-) -> int:
-    """Return a centre within the threshold of the row, or `count` if there is none.
-
-    The centre `skip` is left out; -1 leaves out none.
+    A cluster's own deviation is bounded by the threshold, however far off the front is. The gaps
+    close only as the elites agree. Most shares are small and a few exceed 1, so that a draw keeps
+    most of what its component has found while it tries a long step in a few variables.
     """
-    start = below(stream, count)
-    for turn in range(count):
-        centre = (start + turn) % count
-        if centre != skip and distance(centres, centre, x, row) < threshold:
-            return centre
-    return count
+    means, deviations, neighbours, _ = mixture
+    for part in range(len(means)):
+        other = neighbours[part, below(stream, neighbours.shape[1])]
+        if uniform(stream) < _FAR_SHARE:
+            other = below(stream, len(means))
+        for k in range(means.shape[1]):
+            added = 2 * uniform(stream) ** 4 * abs(means[part, k] - means[other, k])
+            deviations[part, k] = min(deviations[part, k] + added + _LEAST_DEVIATION, 1.0)
 
 
 @helper
-def _absorb(centres: Floats, sizes: Floats, into: int, x: Floats, row: int, weight: float) -> None:
-    """Add a weighted point to the running mean of cluster `into`."""
-    sizes[into] += weight
+def draw_from(mixture: Mixture, x: Floats, row: int, stream: Stream) -> int:
+    """Draw a point into the row, and return the component that it came from."""
+    means, deviations, neighbours, chances = mixture
+    part = spin(chances, stream)
     for k in range(x.shape[1]):
-        moved = centres[into, k] + (x[row, k] - centres[into, k]) * (weight / sizes[into])
-        centres[into, k] = min(max(moved, 0.0), 1.0)  # against rounding
+        source = part
+        if uniform(stream) < _BORROWED_SHARE:
+            source = neighbours[part, below(stream, neighbours.shape[1])]
+        if uniform(stream) < _uniform_share(x.shape[1]):
+            x[row, k] = uniform(stream)
+        else:
+            x[row, k] = normal_in_cube(means[source, k], deviations[source, k], stream)
+    return part
+
+
+@helper
+def density_of(mixture: Mixture, part: int, x: Floats, row: int) -> float:
+    """Return the density, at the row, of the draws that come from one component."""
+    means, deviations, neighbours, _ = mixture
+    count = neighbours.shape[1]
+    share = _uniform_share(x.shape[1])
+    exponent = 0.0
+    for k in range(x.shape[1]):
+        density = 0.0
+        for slot in range(count + 1):
+            source = neighbours[part, slot] if slot < count else part
+            chance = _BORROWED_SHARE / count if slot < count else 1 - _BORROWED_SHARE
+            density += chance * _truncated_normal(
+                x[row, k], means[source, k], deviations[source, k]
+            )
+        exponent += math.log((1 - share) * density + share)
+    return math.exp(min(max(exponent, -_MOST_EXPONENT), _MOST_EXPONENT))
+
+
+@helper
+def _uniform_share(variables: int) -> float:
+    return min(_UNIFORM_VARIABLES / variables, _MOST_UNIFORM_SHARE)
+
+
+@helper
+def _truncated_normal(gene: float, mean: float, deviation: float) -> float:
+    """Return the density of `normal_in_cube`."""
+    width = math.sqrt(2) * deviation
+    inside = (math.erf(mean / width) + math.erf((1 - mean) / width)) / 2
+    return math.exp(-(((gene - mean) / width) ** 2)) / (math.sqrt(math.pi) * width * inside)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from math import pi
 from typing import Any
 
@@ -19,6 +19,7 @@ Formula = Callable[[Floats, Floats], float]
 Range = tuple[float, float]
 _UNIT = (0.0, 1.0)
 _REFERENCE_POINTS = 1000
+MOST_VARIABLES = 100  # a search keeps every point, which is 800 MB at a million evaluations
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,10 @@ class Problem:
     ranges: Sequence[Range]
     candidates: Callable[[], Floats] | None  # points among which the Pareto set is dense
     published_front: Callable[[], Floats] | None = None
+    resized: Callable[[int], "Problem"] | None = None  # None if its size is fixed
+    least_variables: int = 1
 
-    @cached_property
+    @property
     def objective(self) -> Any:
         return _objective_of(self.formula)
 
@@ -40,6 +43,17 @@ class Problem:
         """The problem as `objective` takes it: each variable's lower bound, then each span."""
         lows, highs = np.array(self.ranges, float).T
         return np.concatenate([lows, highs - lows])
+
+    def with_variables(self, variables: int) -> "Problem":
+        """Return the problem at another size, or raise a ValueError that gives the sizes it has."""
+        usual = len(self.ranges)
+        if variables == usual:
+            return self
+        if self.resized is None:
+            raise ValueError(f"has a fixed size of {usual}, not {variables}")
+        if not self.least_variables <= variables <= MOST_VARIABLES:
+            raise ValueError(f"takes {self.least_variables} to {MOST_VARIABLES}, not {variables}")
+        return self.resized(variables)
 
     def in_own_units(self, genes: Floats) -> Floats:
         lows, spans = np.split(self.words, 2)
@@ -67,6 +81,7 @@ class Problem:
         return f[far_apart(f, _REFERENCE_POINTS)]
 
 
+@cache
 def _objective_of(formula: Formula) -> Any:
     def each_row(words: Floats, x: Floats, f: Floats, violation: Floats) -> None:
         point = np.empty(x.shape[1])
@@ -117,28 +132,44 @@ def _two_triangles() -> Floats:
     return np.column_stack([share * size, (1 - share) * size, 1 - size])
 
 
+def _fon(variables: int) -> Problem:
+    end = variables**-0.5
+    diagonal = _path([-end] * variables, [end] * variables)
+    return Problem(classics.fon, 2, [(-4, 4)] * variables, diagonal, resized=_fon)
+
+
 def _zdt(formula: Formula, variables: int, rest: Range = _UNIT) -> Problem:
     ranges = [_UNIT, *[rest] * (variables - 1)]
-    return Problem(formula, 2, ranges, _grid(20_001, _UNIT, rest=[0] * (variables - 1)))
+    on_front = _grid(20_001, _UNIT, rest=[0] * (variables - 1))
+    resized = partial(_zdt, formula, rest=rest)
+    return Problem(formula, 2, ranges, on_front, resized=resized, least_variables=2)
 
 
 def _dtlz(formula: Formula, variables: int) -> Problem:
     on_front = _grid(150, _UNIT, _UNIT, rest=[0.5] * (variables - 2))
-    return Problem(formula, 3, [_UNIT] * variables, on_front)
+    resized = partial(_dtlz, formula)
+    return Problem(formula, 3, [_UNIT] * variables, on_front, resized=resized, least_variables=3)
 
 
-def _uf(formula: Formula, rest: Range, front: Callable[[], Floats], objectives: int = 2) -> Problem:
-    ranges = [*[_UNIT] * (objectives - 1), *[rest] * (31 - objectives)]
-    return Problem(formula, objectives, ranges, None, front)
+def _uf(
+    formula: Formula,
+    rest: Range,
+    front: Callable[[], Floats],
+    objectives: int = 2,
+    variables: int = 30,
+) -> Problem:
+    ranges = [*[_UNIT] * (objectives - 1), *[rest] * (variables + 1 - objectives)]
+    resized = partial(_uf, formula, rest, front, objectives)
+    least = 2 * objectives - 1  # each objective needs a later variable of its own
+    return Problem(formula, objectives, ranges, None, front, resized, least)
 
 
 _convex = partial(_curve, lambda f: 1 - f**0.5)
 _straight = partial(_curve, lambda f: 1 - f)
 _UF6_PARTS = (np.zeros(333), np.linspace(0.25, 0.5, 333), np.linspace(0.75, 1, 334))
-_FON_END = 3**-0.5
 PROBLEMS = {
     "sch": Problem(classics.sch, 2, [(-1000, 1000)], _path([0], [2])),
-    "fon": Problem(classics.fon, 2, [(-4, 4)] * 3, _path([-_FON_END] * 3, [_FON_END] * 3)),
+    "fon": _fon(3),
     "zdt1": _zdt(classics.zdt1, 30),
     "zdt2": _zdt(classics.zdt2, 30),
     "zdt3": _zdt(classics.zdt3, 30),
@@ -149,7 +180,7 @@ PROBLEMS = {
     "mop3": Problem(classics.mop3, 2, [(-pi, pi)] * 2, _grid(1000, (-pi, pi), (-pi, pi))),
     "mop4": Problem(classics.mop4, 2, [(-5, 5)] * 3, _grid(121, *[(-1.2, 0)] * 3)),
     "mop5": Problem(classics.mop5, 3, [(-3, 3)] * 2, _grid(1001, (-3, 3), (-3, 3))),
-    "mop6": _zdt(classics.mop6, 2),
+    "mop6": Problem(classics.mop6, 2, [_UNIT] * 2, _grid(20_001, _UNIT, rest=[0])),
     "uf1": _uf(cec2009.uf1, (-1, 1), _convex),
     "uf2": _uf(cec2009.uf2, (-1, 1), _convex),
     "uf3": _uf(cec2009.uf3, _UNIT, _convex),

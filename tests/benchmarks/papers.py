@@ -16,6 +16,7 @@ from placement._testbed.problems import PROBLEMS
 from placement._testbed.smoothing import pieces_of
 from placement._testbed.solving import run_solver, task_of
 from tests.benchmarks.cases import on_every_core, print_table, verdict
+from tests.benchmarks.shifted import SHIFTED
 
 # Duan and Kroese: mean IGD on UF1 to UF10, and evaluations for two and for three objectives.
 MOS = {
@@ -48,6 +49,9 @@ MBMO = {
     "zdt4": (0.432178, 0.03678),
     "zdt6": (0.32145, 0.03256),
 }
+BUDGETS = {"sasmo": 10_000, "mbmo": 30_000}
+_SMALL = {"zdt2": 10, "zdt3": 10, "zdt4": 3, "zdt6": 3, "dtlz1": 4, "dtlz2": 4}
+_EVERY_PROBLEM = PROBLEMS | SHIFTED
 _SHARED_WITH_PYMOO = ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6", "dtlz1", "dtlz2")
 _PYMOO_EVALUATIONS = 25_000
 _ALL_POINTS = 10**6
@@ -55,13 +59,13 @@ _ALL_POINTS = 10**6
 
 def report(seeds):
     seeds = range(2 * len(seeds))
-    for part in (_mos, _against_pymoo, _model_based, _sampling):
+    for part in (_mos, _against_pymoo, _model_based, _untuned, _sampling):
         part(seeds)
 
 
 @cache
 def _front(name):
-    return PROBLEMS[name].front()
+    return _EVERY_PROBLEM[name].front()
 
 
 def _run(name, solver, evaluations, seed, options=None):
@@ -77,15 +81,15 @@ def igds(task):
     return [_igd(task[0], run.archive.f[run.front(own=own)]) for own in (True, False)]
 
 
-def _means(function, groups, seeds, title):
+def _averages(function, groups, seeds, title, average=np.mean):
     results = on_every_core(function, [(*g, seed) for g in groups for seed in seeds], title)
-    return {group: np.mean([results[*group, seed] for seed in seeds], axis=0) for group in groups}
+    return {group: average([results[*group, seed] for seed in seeds], axis=0) for group in groups}
 
 
 def _mos(seeds):
     for table, (published, budgets) in MOS.items():
         groups = [(f"uf{n}", "mos", budgets[n > 7]) for n in range(1, 11)]
-        ours = _means(igds, groups, seeds, table).values()
+        ours = _averages(igds, groups, seeds, table).values()
         rows = [
             (f"UF{n}", paper, f"{own:.4f}", f"{own / paper:.2f}", f"{kept / paper:.2f}")
             for n, (paper, (own, kept)) in enumerate(zip(published, ours, strict=True), start=1)
@@ -109,7 +113,7 @@ def _pymoo_igd(task):
 
 def _against_pymoo(seeds):
     groups = list(product(_SHARED_WITH_PYMOO, ("nsga2", "spea2"), [_PYMOO_EVALUATIONS]))
-    ours, theirs = (_means(function, groups, seeds, "pymoo") for function in (igds, _pymoo_igd))
+    ours, theirs = (_averages(function, groups, seeds, "pymoo") for function in (igds, _pymoo_igd))
     rows = []
     for group in groups:
         ratio = ours[group][0] / theirs[group]
@@ -119,27 +123,62 @@ def _against_pymoo(seeds):
     print_table(f"IGD at {_PYMOO_EVALUATIONS:,} evaluations", header, rows)
 
 
+@cache
+def _pareto_ends(name):
+    truth = PROBLEMS[name].pareto_set()
+    return truth[truth[:, 0].argsort()[[0, -1]]]
+
+
 def _as_hale_measures(task):
     """Diversity is among the variables, in order of the first."""
-    problem, run = PROBLEMS[task[0]], _run(*task)
-    x, truth = problem.in_own_units(run.archive.x[run.answer]), problem.pareto_set()
-    x, truth = (points[points[:, 0].argsort()] for points in (x, truth))
-    ends = np.linalg.norm(x[[0, -1]] - truth[[0, -1]], axis=1).sum()
+    name, run = task[0], _run(*task)
+    x = PROBLEMS[name].in_own_units(run.archive.x[run.answer])
+    x = x[x[:, 0].argsort()]
+    ends = np.linalg.norm(x[[0, -1]] - _pareto_ends(name), axis=1).sum()
     spread = spread_of(np.linalg.norm(np.diff(x, axis=0), axis=1), ends)
     own, kept = (run.archive.f[rows] for rows in (run.answer, run.front(_ALL_POINTS)))
-    return _igd(task[0], own), _igd(task[0], kept), spread, len(x), run.evaluations
+    return _igd(name, own), _igd(name, kept), spread, len(x)
+
+
+def answer_igd(task):
+    """Return the IGD of a solver's whole answer. A size of None is the usual one."""
+    name, variables, solver, evaluations, seed = task
+    problem = _EVERY_PROBLEM[name]
+    problem = problem.with_variables(variables) if variables else problem
+    run = run_solver(task_of(problem), solver, evaluations, seed)
+    return _igd(name, run.archive.f[run.answer])
 
 
 def _model_based(seeds):
-    for solver, published, budget in (("sasmo", SASMO, 10_000), ("mbmo", MBMO, 30_000)):
-        ours = _means(_as_hale_measures, [(n, solver, budget) for n in published], seeds, solver)
+    for solver, published in (("sasmo", SASMO), ("mbmo", MBMO)):
+        budget = BUDGETS[solver]
+        groups = [(name, solver, budget) for name in published]
+        ours = _averages(_as_hale_measures, groups, seeds, solver, np.median)
+        others = [(name, None, "nsga2", budget) for name in published]
+        others += [(name, _SMALL[name], solver, budget) for name in published if name in _SMALL]
+        beside = _averages(answer_igd, others, seeds, solver, np.median)
         rows = []
-        for (name, *_), (own, kept, spread, points, evaluations) in ours.items():
+        for (name, *_), (own, kept, spread, means) in ours.items():
             igd, diversity = published[name] or ("", "")
-            figures = (igd, f"{own:.3g}", f"{kept:.3g}", diversity, f"{spread:.2f}")
-            rows.append((name, *figures, f"{points:.0f}", f"{evaluations:,.0f}"))
-        header = ("IGD: paper", "ours", "kept", "diversity: paper", "ours", "points", "evaluations")
-        print_table(solver, ("problem", *header), rows)
+            size = _SMALL.get(name)
+            small = f"{beside[name, size, solver, budget]:.3g} at {size}" if size else ""
+            peer = beside[name, None, "nsga2", budget]
+            figures = (igd, f"{own:.3g}", small, f"{kept:.3g}", f"{peer:.3g}", diversity)
+            usual = len(PROBLEMS[name].ranges)
+            rows.append((name.upper(), usual, *figures, f"{spread:.2f}", f"{means:.0f}"))
+        igds_header = ("IGD: paper", "ours", "fewer variables", "all points", "nsga2")
+        header = ("problem", "variables", *igds_header, "diversity: paper", "ours", "means")
+        print_table(f"{solver}: medians at {budget:,} evaluations", header, rows)
+
+
+def _untuned(seeds):
+    names = [*SHIFTED, *(f"uf{n}" for n in range(1, 11))]
+    columns = [(each, budget) for solver, budget in BUDGETS.items() for each in (solver, "nsga2")]
+    groups = [(name, None, *column) for name in names for column in columns]
+    found = _averages(answer_igd, groups, seeds, "untuned", np.median)
+    rows = [(name, *(f"{found[name, None, *c]:.3g}" for c in columns)) for name in names]
+    header = ("problem", *(f"{solver} at {budget:,}" for solver, budget in columns))
+    print_table("Median IGD on problems that set no constant", header, rows)
 
 
 def _smoothed_front(task):

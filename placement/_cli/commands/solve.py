@@ -23,6 +23,10 @@ def solve(
     evaluations: Annotated[
         int, typer.Option(min=1, max=_MOST_EVALUATIONS, help="At most this many.")
     ] = 10_000,
+    variables: Annotated[
+        int | None,
+        typer.Option(help="For fon, zdt, dtlz and uf: at most 100. Default: the usual size."),
+    ] = None,
     seed: options.Seed = 0,
     option: Annotated[
         list[str] | None, typer.Option(help="For `sampling`, like stop=smoother. Repeat it.")
@@ -59,12 +63,17 @@ def solve(
     Examples:
 
       placement solve zdt3 --solver spea2 --plot front.svg
+      placement solve zdt2 --solver sasmo --variables 10
       placement solve node --fleet hall.csv --workload job.yaml
     """
     name = problem.strip().lower()
     weights = options.weights_in(profile)
     chosen = options.solver_options(solver, option or [])
     options.check_plot(plot)
+    if name == _NODE and variables is not None:
+        raise typer.BadParameter(
+            "`node` has one variable for each control, so takes no --variables"
+        )
     if name == _NODE and not (workload and fleet):
         raise typer.BadParameter("`node` needs --workload and --fleet")
     if name != _NODE and (workload or fleet or node):
@@ -82,7 +91,7 @@ def solve(
         if workload and fleet:
             subject = solver_runs.node_subject(workload, fleet, node, weights)
         else:
-            subject = solver_runs.benchmark_subject(name)
+            subject = solver_runs.benchmark_subject(name, variables)
         run = run_solver(subject.task, solver, evaluations, seed, chosen)
         found = solver_runs.document_of(subject, solver, run, points, own)
         if plot and found["f"]:

@@ -28,6 +28,14 @@ def test_the_json_holds_points_in_the_problems_own_units_and_repeats_for_a_seed(
     assert len(json.loads(run(*arguments, "--points", 7, "--own").stdout)["f"]) == 7
 
 
+@pytest.mark.parametrize(("name", "size"), [("zdt1", 2), ("zdt1", 100), ("fon", 100), ("sch", 1)])
+def test_the_number_of_variables_can_be_chosen(name, size):
+    arguments = ("--variables", size, "--solver", "sasmo", "--evaluations", 1000, "--json")
+    found = json.loads(run("solve", name, *arguments).stdout)
+    assert len(found["variables"]) == len(found["x"][0]) == size
+    assert (found["indicators"]["igd"] < 0.05) == (size <= 2)
+
+
 def test_the_summary_and_the_plot(tmp_path):
     result = run("solve", "sampling2", "--solver", "sampling", "--plot", tmp_path / "front.svg")
     for words in ("convergence", "diversity", "displacement", "hypervolume", "Pieces"):
@@ -56,6 +64,12 @@ def test_a_nodes_problem_gives_settings_with_whole_cores(write, tmp_path):
         (("sch", "--option", "stop=smoother"), "known: none"),
         (("sch", "--solver", "sampling", "--option", "stop=now"), "stop=budget|smoother"),
         (("sch", "--evaluations", 10**9), "--evaluations"),
+        (("mop6", "--variables", 3), "mop6 has a fixed size of 2, not 3"),
+        (("zdt1", "--variables", 1), "zdt1 takes 2 to 100, not 1"),
+        (("uf8", "--variables", 4), "uf8 takes 5 to 100, not 4"),
+        (("fon", "--variables", 0), "fon takes 1 to 100, not 0"),
+        (("dtlz2", "--variables", 10**12), "dtlz2 takes 3 to 100"),
+        (("node", "--variables", 5), "one variable for each control"),
         (("node",), "needs --workload"),
     ],
 )

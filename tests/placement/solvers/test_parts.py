@@ -6,13 +6,17 @@ import pytest
 from hypothesis import given
 from scipy import stats
 from scipy.cluster.hierarchy import fclusterdata
+from scipy.spatial import KDTree
 
+from placement._solvers.clusters import clusters_of, nearest_others
 from placement._solvers.density import niche_counts, squeeze_factors
 from placement._solvers.dominance import dominating_weights, merged_front
+from placement._solvers.elites import Rules, next_mixture
 from placement._solvers.epsilon import epsilon_archive, one_for_each_box
+from placement._solvers.interface import Archive
 from placement._solvers.methods.spea import pruned_by_clustering
 from placement._solvers.methods.spea2 import spea2_costs
-from placement._solvers.mixtures import Mixture, clusters_of, densities_of, fitted
+from placement._solvers.mixtures import Mixture, density_of, draw_from, fitted
 from placement._solvers.regression import chance_of, local_plane, logistic_fit
 from placement._solvers.streams import new_stream
 from tests.placement.solvers.test_solvers import archive_of, points
@@ -33,12 +37,50 @@ def test_the_domination_measure_is_zero_exactly_on_the_pareto_set_of_example_2()
 
 def test_importance_sampling_gives_the_domination_measure_of_example_1():
     """With the variables as objectives, it is the area of the box below a point."""
-    mixture, random = Mixture(np.full((1, 2), 0.3), np.full((1, 2), 0.4)), np.random.default_rng(0)
-    x = stats.truncnorm(-0.75, 1.75, 0.3, 0.4).rvs((400, 2), random)
-    densities = densities_of(mixture, x, np.arange(400))
-    assert densities == pytest.approx(stats.truncnorm(-0.75, 1.75, 0.3, 0.4).pdf(x).prod(axis=1))
+    means, deviations = np.array([[0.3, 0.2], [0.6, 0.4]]), np.array([[0.4, 0.3], [0.5, 0.6]])
+    mixture = Mixture(means, deviations, np.array([[1], [0]]), np.array([1.0, 3.0]))
+    x, stream = np.empty((400, 2)), new_stream(0, 0)
+    parts = [draw_from(mixture, x, row, stream) for row in range(400)]
+    densities = np.array([density_of(mixture, part, x, row) for row, part in enumerate(parts)])
+    normals = stats.truncnorm(-means / deviations, (1 - means) / deviations, means, deviations)
+    assert densities == pytest.approx((0.95 * normals.pdf(x[:, None]).mean(axis=1) + 0.05).prod(1))
+    assert np.mean(parts) == pytest.approx(0.75, abs=0.06)
     measures = dominating_weights(archive_of(x), np.arange(400), 1 / (400 * densities))
     assert np.abs(measures - x.prod(axis=1)).mean() < 0.025
+
+
+@given(points)
+def test_dominating_weights_by_brute_force(f):
+    violation, weights = np.arange(len(f)) % 3 // 2 * 1.0, np.arange(1.0, len(f) + 1)
+    better = (f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)
+    beats = (violation[:, None] < violation) | (violation[:, None] == violation) & better
+    found = dominating_weights(archive_of(f, violation), np.arange(len(f)), weights)
+    assert found.tolist() == (weights @ beats).tolist()
+
+
+@pytest.mark.parametrize(("count", "most"), [(2, 6), (5, 6), (30, 6)])
+def test_neighbours_are_scipys(count, most):
+    x = np.random.default_rng(0).random((count, 3))
+    distances, nearest = KDTree(x).query(x, k=min(most + 1, count))
+    neighbours, reaches = nearest_others(x, most)
+    assert neighbours.tolist() == nearest[:, 1:].tolist()
+    assert reaches == pytest.approx(distances[:, -1])
+
+
+@pytest.mark.parametrize("merging", [False, True])
+def test_too_many_elites_are_thinned_evenly_and_equal_ones_become_one(merging):
+    def means_of(x):
+        archive = Archive(x, x * [1, -1], np.zeros(len(x)))
+        rules, stream = Rules(3, 20, 1.1, merging), new_stream(0, 0)
+        mixture, kept, _ = next_mixture(archive, np.arange(100), np.ones(100), 0.0, rules, stream)
+        assert len(kept) == len(mixture.means)
+        assert (mixture.deviations > 0).all()
+        return np.sort(mixture.means[:, 0])
+
+    means = means_of(np.linspace(0, 1, 100)[:, None] ** 3)
+    assert 14 <= len(means) <= 20
+    assert np.diff([0, *means, 1]).max() < 0.1
+    assert means_of(np.full((100, 1), 0.5)).tolist() == [0.5]
 
 
 @given(points)
@@ -86,7 +128,7 @@ def test_threshold_clusters_merge_only_if_asked(merging, count):
     assert (found, sorted(set(labels))) == (count, list(range(count)))
     for label in range(count):
         members = x[labels == label]
-        assert [part[label, 0] for part in mixture] == pytest.approx(
+        assert [part[label, 0] for part in mixture[:2]] == pytest.approx(
             [members.mean(), members.std()]
         )
 

@@ -12,6 +12,7 @@ from placement._testbed.problems import PROBLEMS
 from placement._testbed.smoothing import pieces_of
 from placement._testbed.solving import run_solver, task_of
 from placement._testbed.thinning import representatives
+from tests.benchmarks.shifted import SHIFTED
 
 IN_PYMOO = ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6", "dtlz1", "dtlz2", "mop4")
 
@@ -21,24 +22,44 @@ def evaluated(name, x):
     return f[0], violation[0]
 
 
-def check_against(name, bounds, evaluate):
-    problem = PROBLEMS[name]
+def check_against(problem, bounds, evaluate):
     assert np.array(problem.ranges).T.tolist() == np.array(bounds).tolist()
     for x in problem.in_own_units(np.random.default_rng(0).random((20, len(problem.ranges)))):
-        assert evaluated(name, x)[0] == pytest.approx(evaluate(x))
+        assert problem.evaluate(x[None])[0][0] == pytest.approx(evaluate(x))
 
 
 @pytest.mark.parametrize("name", IN_PYMOO)
 def test_a_problem_is_pymoos(name):
     size = len(PROBLEMS[name].ranges)
     theirs = get_problem("kursawe") if name == "mop4" else get_problem(name, n_var=size)
-    check_against(name, theirs.bounds(), theirs.evaluate)
+    check_against(PROBLEMS[name], theirs.bounds(), theirs.evaluate)
 
 
 @pytest.mark.parametrize("number", range(1, 11))
 def test_a_uf_problem_is_pygmos(number, pygmo):
     theirs = pygmo.problem(pygmo.cec2009(number, False, 30))
-    check_against(f"uf{number}", theirs.get_bounds(), theirs.fitness)
+    check_against(PROBLEMS[f"uf{number}"], theirs.get_bounds(), theirs.fitness)
+
+
+@pytest.mark.parametrize("name", IN_PYMOO[:-1])
+def test_a_resized_problem_is_pymoos(name):
+    for size in (PROBLEMS[name].least_variables, 100):
+        theirs = get_problem(name, n_var=size)
+        check_against(PROBLEMS[name].with_variables(size), theirs.bounds(), theirs.evaluate)
+
+
+@pytest.mark.parametrize("number", range(1, 11))
+def test_a_resized_uf_problem_is_pygmos(number, pygmo):
+    problem = PROBLEMS[f"uf{number}"]
+    for size in (problem.least_variables, 100):
+        theirs = pygmo.problem(pygmo.cec2009(number, False, size))
+        check_against(problem.with_variables(size), theirs.get_bounds(), theirs.fitness)
+
+
+@pytest.mark.parametrize(("name", "size"), [("fon", 1), ("fon", 8), ("zdt4", 2), ("dtlz1", 3)])
+def test_resizing_keeps_the_front(name, size):
+    problem = PROBLEMS[name]
+    assert moocore.igd(problem.with_variables(size).front(), ref=problem.front()) < 0.005
 
 
 @pytest.mark.parametrize(
@@ -125,6 +146,26 @@ def test_a_stopping_rule_ends_early_and_projection_still_reaches_the_edge(stop):
 def test_the_means_of_a_model_based_method_find_the_front(name, solver):
     run = run_solver(task_of(PROBLEMS[name]), solver, 10_000, 0)
     assert indicators_of(run.archive.f[run.answer], PROBLEMS[name].front()).hypervolume > 0.95
+
+
+@pytest.mark.parametrize(
+    ("solver", "name", "evaluations", "igd"),
+    [
+        ("sasmo", "zdt2", 10_000, 0.2),
+        ("sasmo", "zdt3", 10_000, 0.2),
+        ("sasmo", "zdt4", 10_000, 1.5),
+        ("sasmo", "shifted zdt2", 10_000, 0.2),
+        ("sasmo", "shifted zdt4", 10_000, 1.5),
+        ("mbmo", "zdt4", 30_000, 0.432),
+        ("mbmo", "zdt6", 30_000, 0.321),
+        ("mbmo", "shifted zdt4", 30_000, 0.432),
+    ],
+)
+def test_a_mixture_does_not_collapse_before_the_front(solver, name, evaluations, igd):
+    problem = (PROBLEMS | SHIFTED)[name]
+    runs = [run_solver(task_of(problem), solver, evaluations, seed) for seed in range(3)]
+    front = problem.front()
+    assert np.median([moocore.igd(run.archive.f[run.answer], ref=front) for run in runs]) < igd
 
 
 @pytest.mark.parametrize(
