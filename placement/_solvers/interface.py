@@ -74,6 +74,9 @@ def option_of(brief: Brief, position: int) -> int:
 
 @helper
 def weighted(f: Floats, row: int, weights: Floats) -> float:
+    if len(weights) == 4:  # as a node has; a loop this short costs more than its sums
+        w = weights
+        return float(w[0] * f[row, 0] + w[1] * f[row, 1] + w[2] * f[row, 2] + w[3] * f[row, 3])
     total = 0.0
     for k in range(len(weights)):
         total += weights[k] * f[row, k]

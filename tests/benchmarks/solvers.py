@@ -63,7 +63,7 @@ def report(seeds):
     results = {
         (name, budget): _judged(planners[name], problems, yardsticks, budget)
         for name in SOLVERS
-        for budget in (EVALUATIONS, budgets[name])
+        for budget in {EVALUATIONS, budgets[name], planners[name].evaluations}
     }
     best = np.min([[y.best for y in yardsticks], *(s for s, _ in results.values())], axis=0)
     span = np.maximum([y.worst for y in yardsticks] - best, 1e-9)
@@ -84,13 +84,15 @@ def report(seeds):
     title = f"{len(problems)} node problems: at {EVALUATIONS} evaluations, then in the same time"
     print_table(title, ("solver", *measures, "time", "evaluations", *measures), rows)
 
-    rows = []
+    rows, default = [], (SOLVERS[0], planners[SOLVERS[0]].evaluations)
     for case in TRACES:
-        middle, tail = np.percentile(regrets[SOLVERS[0], EVALUATIONS][cases == case], [50, 95])
+        middle, tail = np.percentile(regrets[default][cases == case], [50, 95])
         rows.append(
             (case, f"{middle:.4f}", f"{tail:.4f}", verdict(middle <= 0.01 and tail <= 0.03))
         )
-    print_table("The default", ("case", "median", "95th percentile", "at most 0.01 and 0.03"), rows)
+    title = "The default, at the {} evaluations that a decision gives it: mean regret {}, 95th "
+    title = (title + "percentile {}, hypervolume {}").format(default[1], *cells(default))
+    print_table(title, ("case", "median", "95th percentile", "at most 0.01 and 0.03"), rows)
 
 
 def _regret_cells(regrets):

@@ -31,11 +31,12 @@ class NodeSolver:
 
     def solve(self, problems: Table, nodes: Indices, evaluations: int, seed: int) -> Runs:
         words = as_words(problems)
-        cards = words[:, _CARD_NUMBER]
-        if (count := np.count_nonzero(cards)) in (0, len(cards)):
-            solver = self._with_cards if count else self._without
-            return solver.solve(words, nodes, evaluations, seed)
-        has_cards = cards > 0
+        cards = words[:, _CARD_NUMBER].tolist()  # for so few, a list is quicker
+        if not any(cards):
+            return self._without.solve(words, nodes, evaluations, seed)
+        if all(cards):
+            return self._with_cards.solve(words, nodes, evaluations, seed)
+        has_cards = np.array(cards) > 0
         wide = self._with_cards.solve(words[has_cards], nodes[has_cards], evaluations, seed)
         narrow = self._without.solve(words[~has_cards], nodes[~has_cards], evaluations, seed)
         merged = Runs._make(np.empty((len(nodes), *part.shape[1:]), part.dtype) for part in wide)

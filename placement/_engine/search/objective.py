@@ -78,4 +78,4 @@ def as_words(problems: Table) -> Floats:
 
     A kernel takes these far quicker than a table, whose type numba may compare field by field.
     """
-    return problems.view(float).reshape(len(problems), PROBLEM_WORDS)
+    return np.ndarray((len(problems), PROBLEM_WORDS), float, problems)

@@ -24,7 +24,8 @@ from placement._solvers.parallel import Runs
 from placement._weights import weights_of
 
 SHORTLIST_SIZE = 6
-EVALUATIONS = 320
+EVALUATIONS = 320  # for each search, unless its solver is known to need fewer
+_FEWER_EVALUATIONS = {"steered": 192}
 SAMPLE = 8192  # a larger fleet is sampled to at most about this many nodes, unless too few fit
 _TRIES = PARTICLES * FLIGHTS
 _SCAN_BATCH = 32
@@ -95,6 +96,7 @@ class Planner:
         self.named_weights = weights_of(weights)
         self.weights = np.array(list(self.named_weights.values()))
         self.solver_name = solver
+        self.evaluations = _FEWER_EVALUATIONS.get(solver, EVALUATIONS)
         self._solver = NodeSolver(solver, self.weights, threads)
         self._clock = clock
         self._deadline_s = deadline_s
@@ -130,7 +132,7 @@ class Planner:
         shortlist = self.shortlist(ledger, eligible, demand, seed)
         lap("shortlist")
         attempt.deadline_passed = lap.is_late()
-        evaluations = len(TYPICAL_GENES) if attempt.deadline_passed else EVALUATIONS
+        evaluations = len(TYPICAL_GENES) if attempt.deadline_passed else None
         attempt.search = self.search(
             shortlist, ledger.problems(shortlist, demand), seed, evaluations
         )
@@ -154,10 +156,10 @@ class Planner:
         return best_distinct(tried, scores, SHORTLIST_SIZE)
 
     def search(
-        self, nodes: Indices, problems: Table, seed: int, evaluations: int = EVALUATIONS
+        self, nodes: Indices, problems: Table, seed: int, evaluations: int | None = None
     ) -> Search:
         """Run the solver on each node's problem."""
-        runs = self._solver.solve(problems, nodes, evaluations, seed)
+        runs = self._solver.solve(problems, nodes, evaluations or self.evaluations, seed)
         return Search(nodes, problems, runs)
 
     def _scan(self, ledger: Ledger, eligible: Indices, attempt: Attempt, lap: "_Stopwatch") -> None:

@@ -3,10 +3,16 @@
 Each member minimises its own weighted sum, with weights drawn near the user's, so the archive
 traces the part of the front around the point that will be chosen. It does not cover the whole
 front, and cannot settle on a concave stretch of it.
+
+Steps are greedy, and most children have one gene replaced, which frees a gene that the whole
+population has got wrong. The constants were fitted to node problems from simulations.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from models._borrowing import borrowing_helper
 from models._compiling import helper, typed_kernel
 from models._records import Floats, Indices
 from placement._solvers.interface import (
@@ -23,8 +29,20 @@ from placement._solvers.streams import Stream, fill_uniform, uniform
 
 _POPULATION = 16
 _WEIGHT_SPREAD = 0.5
-_CROSSOVER_RATE = 0.7
-_DRAWS_PER_CHILD = 4  # and one for each gene
+# The shares of children in which one gene is replaced, by where the new one comes from.
+_BEST_GENE_SHARE = 0.5
+_RANDOM_GENE_SHARE = 0.45
+_START_GENE_SHARE = 0.45  # settings are often best at a bound or a knee that some start has
+_DRAWS = 8  # for each child
+_Three = tuple[float, float, float]
+
+
+class _Population(NamedTuple):
+    members: Indices  # rows of the archive
+    own_weights: Floats
+    own_scores: Floats  # of the archive's rows, each by its member's weights
+    scores: Floats  # of the same, by the user's
+    draws: Floats  # for one generation
 
 
 @helper
@@ -39,48 +57,94 @@ def _member_weights(weights: Floats, size: int, stream: Stream) -> Floats:
 
 
 @helper
-def _breed(x: Floats, child: int, parent: int, best: int, members: Indices, draws: Floats) -> None:
+def _pair(members: Indices, violation: Floats, scores: Floats, draws: Floats) -> tuple[int, int]:
+    """Pick the rows of two members, the better first, so that their difference points downhill."""
     a = members[int(draws[0] * len(members))]
     b = members[int(draws[1] * len(members))]
-    scale = 0.4 + 0.5 * draws[2]
-    forced = int(draws[3] * x.shape[1])
+    better = b if beats(violation[b], scores[b], violation[a], scores[a]) else a
+    return better, a + b - better
+
+
+@helper
+def _breed(
+    x: Floats, child: int, parent: int, best: int, pair: tuple[int, int], draws: _Three
+) -> None:
+    """Step towards the best row and along a pair's difference. Some take a gene of the best."""
+    better, worse = pair
+    reach, which, chance = draws
+    pull = 0.5 + 0.4 * reach
+    scale = 0.2 + 0.4 * reach
     for k in range(x.shape[1]):
-        step = scale * (x[best, k] - x[parent, k] + x[a, k] - x[b, k])
-        crossed = (draws[_DRAWS_PER_CHILD + k] < _CROSSOVER_RATE) | (k == forced)
-        x[child, k] = clipped(x[parent, k] + step * crossed)
+        step = pull * (x[best, k] - x[parent, k]) + scale * (x[better, k] - x[worse, k])
+        x[child, k] = clipped(x[parent, k] + step)
+    k = int(which * x.shape[1])
+    x[child, k] = x[best if chance < _BEST_GENE_SHARE else child, k]
+
+
+@helper
+def _mutate(x: Floats, child: int, starts: Floats, draws: _Three) -> None:
+    """Replace one gene by a random value or by a start's, in most children."""
+    which, value, chance = draws
+    k = int(which * x.shape[1])
+    gene = x[child, k]
+    if len(starts):
+        from_start = starts[int(value * len(starts)), k]
+        gene = from_start if chance > 1 - _START_GENE_SHARE else gene
+    x[child, k] = value if chance < _RANDOM_GENE_SHARE else gene
+
+
+@borrowing_helper
+def _propose(
+    archive: Archive, first: int, best: int, starts: Floats, population: _Population
+) -> None:
+    """Write a child of each member, from row `first` on."""
+    x, _, violation = archive
+    members = population.members
+    for i in range(min(len(members), len(x) - first)):
+        draws = population.draws[_DRAWS * i :]
+        pair = _pair(members, violation, population.scores, draws)
+        _breed(x, first + i, members[i], best, pair, (draws[2], draws[3], draws[4]))
+        _mutate(x, first + i, starts, (draws[5], draws[6], draws[7]))
+
+
+@borrowing_helper
+def _select(
+    archive: Archive, first: int, best: int, weights: Floats, population: _Population
+) -> int:
+    """Let each child take its parent's place unless it is worse. Return the best row so far."""
+    _, f, violation = archive
+    members, own_weights, own_scores, scores, _ = population
+    for i in range(min(len(members), len(f) - first)):
+        child = first + i
+        parent = members[i]
+        own_scores[child] = weighted(f, child, own_weights[i])
+        scores[child] = weighted(f, child, weights)
+        stays = beats(violation[parent], own_scores[parent], violation[child], own_scores[child])
+        members[i] = parent if stays else child
+        if beats(violation[child], scores[child], violation[best], scores[best]):
+            best = child
+    return best
 
 
 @typed_kernel(SEARCH)
 def search(
     objective: Objective, problem: Floats, brief: Brief, archive: Archive, stream: Stream
 ) -> Indices:
-    x, f, violation = archive
-    weights, starts, _ = brief
-    size = min(_POPULATION, len(x))
-    own = _member_weights(weights, size, stream)
-    members = np.arange(size)
-    scores = np.empty(size)  # each by its own weights
-    draws = np.empty((size, _DRAWS_PER_CHILD + x.shape[1]))
+    budget = len(archive.x)
+    size = min(_POPULATION, budget)
+    population = _Population(
+        np.arange(size),
+        _member_weights(brief.weights, size, stream),
+        np.empty(budget),
+        np.empty(budget),
+        np.empty(size * _DRAWS),
+    )
+    seed_population(archive.x, size, brief.starts, stream)
     best = 0
-    best_score = 0.0
-    seed_population(x, size, starts, stream)
-
-    for first in range(0, len(x), size):
-        children = min(size, len(x) - first)
+    for first in range(0, budget, size):
         if first:
-            fill_uniform(draws.reshape(-1), stream)
-            for i in range(children):
-                _breed(x, first + i, members[i], best, members, draws[i])
-        evaluate_rows(objective, problem, archive, first, first + children)
-        for i in range(children):
-            child = first + i
-            parent = members[i]
-            score = weighted(f, child, own[i])
-            stays = (first > 0) & beats(violation[parent], scores[i], violation[child], score)
-            members[i] = parent if stays else child
-            scores[i] = scores[i] if stays else score
-            score = weighted(f, child, weights)
-            if child == 0 or beats(violation[child], score, violation[best], best_score):
-                best = child
-                best_score = score
-    return members
+            fill_uniform(population.draws, stream)
+            _propose(archive, first, best, brief.starts, population)
+        evaluate_rows(objective, problem, archive, first, min(first + size, budget))
+        best = _select(archive, first, best, brief.weights, population)
+    return population.members
