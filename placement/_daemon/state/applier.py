@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from placement._audit import ASKER, Asker, asked_by
@@ -24,7 +24,6 @@ _Result = TypeVar("_Result")
 Do = Callable[[Callable[[Controller], Any]], Any]  # runs a command, and waits for its commit
 Kind = Literal["read", "write", "upkeep"]  # clients send reads and writes; jobs send upkeep
 _BATCH_S = 0.05  # a batch is committed after this long, so its first command is answered soon
-_LINGER_S = 0.002  # the longest that a batch waits for more writes to share its commit
 # Clients' writes are refused for this long after the store fails, since each rollback is costly.
 _COOL_OFF_S = 1.0
 _log = logging.getLogger(__name__)
@@ -53,8 +52,6 @@ class Applier:
         self._at_work = threading.Lock()  # held while a command runs or a batch is committed
         self._accepting = threading.Lock()
         self._is_stopped = False
-        self._crowd = 0  # the commands that were under way at the last commit of a client's write
-        self._commit_s = 0.0  # how long that commit took
         self._failure = ""
         self._failed_s = -math.inf
         self._thread = threading.Thread(target=self._work, name="applier", daemon=True)
@@ -112,14 +109,10 @@ class Applier:
             self._mend()
             self._controller.follow_wall_clock()
             answers = self._run(batch)
-            began_s = time.monotonic()
             self._controller.commit()
         except Exception as error:
             self._fail(batch, error)
         else:
-            if writes := sum(task.kind == "write" for task in batch):
-                self._crowd = writes + len(self._next) + self._tasks.qsize()
-                self._commit_s = time.monotonic() - began_s
             for task, answer in zip(batch, answers, strict=True):
                 if isinstance(answer, Exception):
                     task.future.set_exception(answer)
@@ -127,13 +120,8 @@ class Applier:
                     task.future.set_result(answer)
 
     def _run(self, batch: list[_Task]) -> list[Any]:
-        """Run the batch's task, then add and run queued tasks for up to `_BATCH_S`.
-
-        Clients that have just been answered are about to write again. Waiting for them saves a
-        commit, so it is worth up to the time that one takes.
-        """
+        """Run the batch's task, then add and run queued tasks for up to `_BATCH_S`."""
         answers = []
-        linger_s = min(self._commit_s, _LINGER_S)
         ends_s = time.monotonic() + _BATCH_S
         while True:
             try:
@@ -144,11 +132,6 @@ class Applier:
                 raise
             if not (self._next or self._tasks.empty()):
                 self._next.append(self._tasks.get())
-            if not self._next and batch[-1].kind == "write" and len(batch) < self._crowd:
-                began_s = time.monotonic()
-                with suppress(Empty):
-                    self._next.append(self._tasks.get(timeout=max(linger_s, 0)))
-                linger_s -= time.monotonic() - began_s
             if time.monotonic() > ends_s or not (self._next and (task := self._next[0])):
                 return answers
             batch.append(task)

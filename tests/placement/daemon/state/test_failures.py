@@ -42,27 +42,6 @@ def test_a_command_that_breaks_halfway_is_undone_and_spares_its_batch(hall, monk
     assert hall.metric("decisions_total") == 2
 
 
-def test_writes_that_came_together_are_waited_for_but_not_for_ever(hall, monkeypatch):
-    def write(*names):
-        return [hall.daemon.submit(submitting(name), "write") for name in names]
-
-    monkeypatch.setattr(applier, "_BATCH_S", 60)
-    monkeypatch.setattr(applier, "_LINGER_S", 60)
-    gathered = threading.Event()
-    hall.daemon.submit(lambda _: gathered.wait(60))
-    pair = write("a", "b")
-    gathered.set()
-    pair[1].result()
-    commits = hall.metric("store_commit_duration_seconds_count")
-    hall.daemon._applier._commit_s = 60  # as after a very slow commit
-    (early,) = write("c")
-    eventually(lambda: "c" in hall.daemon._controller.state.entries.by_name)
-    assert not early.done()
-    write("d")[0].result()
-    assert hall.metric("store_commit_duration_seconds_count") == commits + 1
-    assert write("alone")[0].result(30).result == "placed"
-
-
 def test_breaking_is_a_500_and_an_outcome_of_its_own(hall, monkeypatch):
     monkeypatch.setattr(history, "sketch_fronts", lambda _: 1 / 0)
     answer = hall.place("web")
