@@ -96,10 +96,6 @@ class MoveChecks:
             nodes.add(run.leader.state.moves.by_id[mover.id].source)
         return nodes
 
-    def is_late(self, client):
-        mover = self._run.movers.busy.get(client.name)
-        return bool(mover) and mover.stage == "moved" and self._seen[mover.id] not in _OPEN
-
     def at_the_end(self):
         left = [row.id for row in self._run.database.moves().values() if row.state in _OPEN]
         assert not left, f"moves {left} are still open"

@@ -35,6 +35,7 @@ _STAYING: dict[StayReason, str] = {
 }
 _STALE = "its readings are stale"
 _BUSY = "its CPUs are busy with work that is not booked"
+_UNANSWERED = "a move to it got no answer, and may have been carried out"
 _NO_ROOM = "it is to be woken, once its power budget can bear the boot"
 
 
@@ -68,7 +69,7 @@ class Planning:
 
         stays = mask_of(ledger, conditions.staying)
         may_stop = ~(stays | mask_of(ledger, conditions.put_off) | snapshot.is_stale)
-        may_stop &= ~snapshot.is_busy
+        may_stop &= ~(snapshot.is_busy | mask_of(ledger, snapshot.may_have_work))
         may_stop &= ~ledger.hall.nodes["asleep"] & (conditions.pause is None)
         is_wanted = mask_of(ledger, [name for name, r in snapshot.records.items() if r.is_wanted])
         must_wake = stays | is_wanted | ~scope.pool | (not conditions.is_enforced)
@@ -91,6 +92,7 @@ class Planning:
         is_left_off[[wake.node for wake in plan.wake]] = False
         reasons = dict.fromkeys(self._named(snapshot.is_stale & (history.states == ON)), _STALE)
         reasons |= dict.fromkeys(self._named(snapshot.is_busy), _BUSY)
+        reasons |= dict.fromkeys(snapshot.may_have_work, _UNANSWERED)
         reasons |= {self._names[node]: _STAYING[why] for node, why in plan.staying.items()}
         reasons |= {**conditions.put_off, **conditions.staying}
         would_be_off = self._named(self._pretended.states == OFF) if self._pretended else []

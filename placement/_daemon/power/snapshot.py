@@ -10,11 +10,13 @@ from models._schemas.workload import Workload
 from placement._daemon.power.gate import WaitingPod
 from placement._daemon.power.scope import Scope
 from placement._daemon.state.controller import Controller
+from placement._daemon.state.move_records import OPEN
 from placement._daemon.state.power_records import PowerRecord
 from placement._engine import Demands, Ledger, Waiting
 
 MOST_WAITING = 1000
 _BUSY = 0.2  # a share of the CPUs, well above what a system and its agents use
+_LATE_ANSWER_S = 3600.0  # how long after a move's end its client may still say that it was done
 
 
 class Snapshot(NamedTuple):
@@ -24,6 +26,7 @@ class Snapshot(NamedTuple):
     read_w: Floats
     is_stale: Mask
     is_busy: Mask  # by its readings, whatever is booked
+    may_have_work: Collection[str]  # the targets of moves that ended without an answer
     moved_for: Collection[str | None]  # the waiting workloads for which moves are making room
     unhoused: Sequence[Waiting]  # those that a drain has found no room for
     hall_s: float
@@ -45,11 +48,23 @@ def take_snapshot(controller: Controller, scope: Scope) -> Snapshot | None:
         state.health.latest["power_w"],
         state.health.silent_since(oldest_s),
         state.health.latest["cpu_utilization"] > _BUSY,
+        _targets_of_unanswered_moves(controller),
         state.moves.provided_for,
         moves.unhoused if moves.fleet is state.fleet else (),
         clock.hall_s(),
         clock.wall_s(),
     )
+
+
+def _targets_of_unanswered_moves(controller: Controller) -> set[str]:
+    state = controller.state
+    oldest_s = controller.clock.wall_s() - _LATE_ANSWER_S / controller.clock.speed
+    return {
+        move.target
+        for move in state.moves.by_id.values()
+        if move.decision and move.was_begun and move.ends_s > oldest_s and not move.pod_uid
+        if move.state not in OPEN and move.is_of(state.entries.by_name.get(move.workload))
+    }
 
 
 def mask_of(ledger: Ledger, names: Collection[str]) -> Mask:
