@@ -81,8 +81,7 @@ class Power:
         run.checks.counts[change] += 1
         self._has_moved = True
         stored = run.database.power_states().get(name)
-        timely = (client for client in run.clients if not run.move_checks.is_late(client))
-        is_busy = any(c.placed and c.placed.assignment.node == node for c in timely)
+        is_busy = any(c.placed and c.placed.assignment.node == node for c in run.clients)
         moves = run.database.moves().values()
         is_awaited = any(
             m.target == name and m.state in ("held", "pending", "withdrawn") for m in moves
@@ -147,7 +146,9 @@ class Power:
         now_s = run.weather.now_s
         for node, is_down in enumerate(run.hall.live.down):
             since_s = self._dead_since_s.pop(node, now_s)
-            self._dead_since_s |= {node: since_s} if is_down else {}
+            if is_down:
+                self._dead_since_s[node] = since_s
+                self._hung.discard(node)  # a shutdown does not outlive a loss of power
         for node in sorted(self._hung):
             if not self._strikes("hung_shutdown", node):
                 self._hung.remove(node)

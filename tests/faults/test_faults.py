@@ -37,8 +37,17 @@ def test_limits_hold_under_faults_and_the_hall_converges(seed):
     simulate(seed)
 
 
-def test_a_woken_node_goes_off_again_after_the_clock_has_stepped_back():
-    assert simulate(458)
+_RARE = {
+    "a woken node goes off again after the clock has stepped back": 458,
+    "a node dies while its shutdown hangs": 506,
+    "a node is repaired under a tight budget": 716,
+    "a move is carried out and expires, on a node that was empty": 1157,
+}
+
+
+@pytest.mark.parametrize("seed", _RARE.values(), ids=_RARE.keys())
+def test_they_hold_in_cases_that_few_seeds_reach(seed):
+    assert simulate(seed)
 
 
 @pytest.mark.parametrize("seed", [FIRST_WITH_GPUS + number for number in (9, 20)])  # BMCs, agents
