@@ -24,6 +24,7 @@ class ParetoPolicy(LedgerPolicy):
     def __init__(self, fleet: Fleet, planner: Planner | None, seed: int, levers: LeverSet) -> None:
         super().__init__(fleet, planner, seed, tunes=CONTROLS in levers)
         ledger = self.ledger
+        self._refused = set[str]()
         self.switching = Switching(fleet, ledger) if POWER_OFF in levers else None
         self.moving = Moving(ledger, self._planner, self._next_seed) if MOVES in levers else None
 
@@ -73,10 +74,16 @@ class ParetoPolicy(LedgerPolicy):
     def _place(self, workload: Workload, now_s: float) -> Assignment | None:
         cleared_for = self.moving.cleared_for if self.moving else {}
         kept = [node for name, node in cleared_for.items() if name != workload.name]
+        seed = self._next_seed()
         with self.ledger.withholding(Withheld(kept)) if kept else nullcontext():
-            attempt = self._planner.attempt(self.ledger, workload, self._next_seed())
+            # Most tries of a workload that waits fail again, and nobody reads why.
+            if workload.name in self._refused and self._planner.is_hopeless(self.ledger, workload):
+                return None
+            attempt = self._planner.attempt(self.ledger, workload, seed)
         if not (booked := book_attempt(self.ledger, attempt, now_s)):
+            self._refused.add(workload.name)
             return None
+        self._refused.discard(workload.name)
         node, setpoints = booked
         if self.moving:
             self.moving.placed(workload, now_s)

@@ -146,6 +146,16 @@ class Planner:
         lap("choose")
         return attempt
 
+    def is_hopeless(self, ledger: Ledger, workload: Workload) -> bool:
+        """Return True if no setting on any node could admit a workload. False promises nothing.
+
+        For a workload that will be refused, this is much quicker than `attempt`.
+        """
+        demand = demand_of(workload, match(workload, ledger.catalogue))
+        selected = ledger.selected_by(workload.selector)
+        eligible, _ = sift(ledger.hall.capacity, selected, demand, True, 1, 0)
+        return not (len(eligible) and (vet(ledger.hall, eligible, demand)[1] == FITS).any())
+
     def shortlist(self, ledger: Ledger, eligible: Indices, demand: Row, seed: int) -> Indices:
         """Return up to `SHORTLIST_SIZE` eligible nodes with the best estimates, best first."""
         if len(eligible) > _TRIES // 2:

@@ -361,9 +361,12 @@ def test_booking_without_an_explanation_leaves_the_same_hall(morning):
 
 
 def test_a_scan_counts_each_node_that_no_setting_could_save(booked):
+    planner, more = Planner(), workload("more", max_slowdown=10)
     booked.hall.racks["plate"]["power_budget_w"][0] = 100  # what one server draws when idle
+    assert not planner.is_hopeless(booked, more)
     booked.set_zone_budget(0, 100)
-    attempt = Planner().attempt(booked, workload("more", max_slowdown=10), 0)
+    assert planner.is_hopeless(booked, more)
+    attempt = planner.attempt(booked, more, 0)
     counts = {why: count for why, count in zip(REASONS, attempt.ruled_out, strict=True) if count}
     assert (attempt.scanned, attempt.winner) == (True, None)
     assert counts == {"rack_power_budget": 2, "zone_power_budget": 2}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from models._physics.problem import DEMAND
 from models._physics.risk import chance_at
 from models._records import Floats, Mask, Row
 from placement._engine.budgets import budgets_of
@@ -65,7 +66,7 @@ def _misses_eased(bookings: list[Booking], load: Row) -> Floats:
 
     A workload takes its own risk with it, and the pressure that it puts on the others.
     """
-    demands = np.array([booking.demand for booking in bookings])
+    demands = np.array([booking.demand for booking in bookings], DEMAND)
     cpus = np.array([booking.cpus for booking in bookings])
     frailty = (demands["interference_suffered"] / np.maximum(demands["max_slowdown"], 0.01)) ** 6
     pressure = cpus * demands["cpu_usage"] * demands["interference_caused"]
