@@ -7,8 +7,9 @@ profiles:
   - schedulerName: pareto-placement
 extenders:
   - urlPrefix: http://127.0.0.1:8471/extender
-    filterVerb: filter
-    prioritizeVerb: prioritize
+    # One call for each pod, which leaves only our choice. It beats every preference (preferred
+    # affinity, PreferNoSchedule, ScheduleAnyway) and no requirement. List no extender after it.
+    filterVerb: choose
     # Without this, pods are evicted from nodes that the daemon then refuses.
     preemptVerb: preempt
     nodeCacheCapable: true
@@ -17,7 +18,3 @@ extenders:
     ignorable: true
     # Pods are scheduled one at a time, so a daemon that hangs delays all that wait.
     httpTimeout: 1s
-    # Our 10 points count as 100 x weight. Each default plugin gives up to 100 x its own weight,
-    # and those add up to about 15. So our choice beats every preference (preferred affinity,
-    # PreferNoSchedule, ScheduleAnyway) and no requirement. At 2, preferences compete with it.
-    weight: 20

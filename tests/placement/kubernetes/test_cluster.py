@@ -145,12 +145,16 @@ def test_the_daemons_account_can_do_no_more(plane):
     assert allowed == reading | {"create events"}
 
 
+IN_TWO_CALLS = {"filterVerb": "filter", "prioritizeVerb": "prioritize", "weight": 20}
+
+
 class Favouring(BaseHTTPRequestHandler):
     """An extender that refuses one node, and gives all its points to another."""
 
     def do_POST(self):
         names = json.loads(self.rfile.read(int(self.headers["Content-Length"])))["NodeNames"]
         answers = {
+            "/extender/choose": {"NodeNames": ["favoured"]},
             "/extender/filter": {"NodeNames": [name for name in names if name != "refused"]},
             "/extender/prioritize": [{"Host": n, "Score": 10 * (n == "favoured")} for n in names],
         }
@@ -159,7 +163,8 @@ class Favouring(BaseHTTPRequestHandler):
         self.wfile.write(json.dumps(answers[self.path]).encode())
 
 
-def test_the_shipped_scheduler_follows_the_extender_and_goes_on_without_it(plane):
+@pytest.mark.parametrize("changes", [{}, IN_TWO_CALLS], ids=["shipped", "in two calls"])
+def test_the_shipped_scheduler_follows_the_extender_and_goes_on_without_it(plane, changes):
     # The default plugins have every reason to avoid the favourite.
     disliked = node("favoured", 2, "2Gi", taints=["old=1:PreferNoSchedule"])
     plane.create([disliked, node("liked", labels={"liked": "1"}), node("refused")])
@@ -168,7 +173,7 @@ def test_the_shipped_scheduler_follows_the_extender_and_goes_on_without_it(plane
     affinity = {"nodeAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": preferred}}
     only_refused = {"kubernetes.io/hostname": "refused"}
     with HTTPServer(("127.0.0.1", 0), Favouring) as extender:
-        entry = manifests.shipped_extender(f"127.0.0.1:{extender.server_port}")
+        entry = manifests.shipped_extender(f"127.0.0.1:{extender.server_port}", **changes)
         entry["httpTimeout"] = "60s"  # however busy this machine is
         with plane.scheduler([entry]):
             threading.Thread(target=extender.serve_forever, args=(0.01,), daemon=True).start()

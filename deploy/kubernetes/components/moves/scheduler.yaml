@@ -9,10 +9,8 @@ profiles:
   - schedulerName: pareto-placement
 extenders:
   - urlPrefix: http://127.0.0.1:8471/extender
-    filterVerb: filter
-    prioritizeVerb: prioritize
+    filterVerb: choose
     preemptVerb: preempt
     nodeCacheCapable: true
     ignorable: true
     httpTimeout: 1s
-    weight: 20
