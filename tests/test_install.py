@@ -8,6 +8,7 @@ import sys
 import tomllib
 import venv
 from importlib.metadata import distribution
+from pathlib import Path
 
 import pytest
 from numba.core.caching import UserProvidedCacheLocator
@@ -126,3 +127,9 @@ def test_runs_read_only_beside_a_models_folder_of_the_users(
         call("chmod", "-R", "u+w", environment / "lib")
     assert files_in(environment) == before  # root may write anywhere, so check that nothing did
     assert "Compiling" not in result.stderr
+    script = "from placement._pages.files import plotly_path; print(plotly_path(), end='')"
+    found = Path(call(python, "-BPc", script, cwd=tmp_path, env=variables).stdout)
+    assert found.is_relative_to(environment)
+    assert "plotly.js v" in found.read_text()[:100]
+    assert "MIT License" in found.with_name("LICENSE.txt").read_text()
+    assert not list(environment.glob("lib/*/site-packages/plotly"))

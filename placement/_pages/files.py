@@ -25,10 +25,14 @@ class File(NamedTuple):
 
 
 def plotly_path() -> Path:
-    """Return the path of plotly.min.js without importing plotly, of which nothing else is used."""
-    if not (spec := find_spec("plotly")) or not spec.origin:
-        raise ModuleNotFoundError("the plotly package is not installed")
-    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+    """Return the path of plotly.min.js, which `bundling.py` installs with us.
+
+    A checkout that was installed before it did so still has the plotly package.
+    """
+    for package, name in (("placement_plotly", "."), ("plotly", "package_data")):
+        if (spec := find_spec(package)) and spec.submodule_search_locations:
+            return Path(spec.submodule_search_locations[0], name, "plotly.min.js")
+    raise ModuleNotFoundError("plotly.js is not installed: install pareto-placement again")
 
 
 def content_hash(text: str) -> str:
