@@ -1,12 +1,20 @@
 # Build from the top of the repository: docker build -f deploy/Dockerfile .
 FROM python:3.11-slim AS build
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml constraints.txt ./
+# The dependencies come first, so that a change to our code does not install them again.
+# Over half of the Kubernetes client is its twin for asyncio, which nothing here imports.
+RUN python -m venv /opt/placement \
+    && python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+print(*p["dependencies"], *p["optional-dependencies"]["nvidia"], sep="\n")' >requirements.txt \
+    && /opt/placement/bin/pip install --no-cache-dir -c constraints.txt -r requirements.txt \
+    && rm -rf /opt/placement/lib/*/site-packages/kubernetes/aio
+COPY README.md ./
 COPY models models
 COPY placement placement
 COPY simulator simulator
 COPY telemetry telemetry
-RUN python -m venv /opt/placement && /opt/placement/bin/pip install --constraint constraints.txt '.[nvidia]'
+RUN /opt/placement/bin/pip install --no-cache-dir --no-deps .
 
 FROM python:3.11-slim
 COPY --from=build /opt/placement /opt/placement
