@@ -4,7 +4,7 @@ import json
 import math
 import re
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import count
 
 import httpx
@@ -24,8 +24,13 @@ sleep: {enabled: false}
 REAL_FLEET = """
 racks: [{name: roomy}, {name: 'a "tight" one', power_budget_w: 1}]
 nodes:
-  - {name: linux, rack: roomy, cpus: 8, memory: 8Gi}
+  - {name: linux, rack: roomy, cpus: 8, memory: 8Gi, gpus: 2, controls: [gpu_power_limit]}
   - {name: spare, rack: 'a "tight" one', cpus: 8, memory: 8Gi}
+"""
+REAL_CONFIG = """
+fleet: real.yaml
+profile: energy
+actuation: {rules: [{mode: client, controls: gpu_power_limit}]}
 """
 _numbers = count()
 
@@ -36,6 +41,7 @@ def site(program, tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("site"), free_port()
     (folder / "hall.yaml").write_text(FLEET)
     (folder / "real.yaml").write_text(REAL_FLEET)
+    (folder / "config.yaml").write_text(REAL_CONFIG)
     variables = {
         "PLACEMENT_TELEMETRY__URL": f"http://127.0.0.1:{port}",
         "PLACEMENT_TELEMETRY__MAX_AGE_S": "3",
@@ -46,7 +52,7 @@ def site(program, tmp_path_factory):
         exporter = stack.enter_context(node_exporter(program, folder))
         arguments = ("--simulate", "--no-arrivals", "--fleet", "hall.yaml", "--speed", 300)
         simulated = stack.enter_context(Forked(folder, *arguments, **variables)).ready()
-        real = stack.enter_context(Forked(folder, "--fleet", "real.yaml", **variables)).ready()
+        real = stack.enter_context(Forked(folder, "--config", "config.yaml", **variables)).ready()
         shipped = (DEPLOY / "prometheus.yml").read_text()
         config = yaml.safe_load(shipped.replace("placement:8470", f"127.0.0.1:{simulated.port}"))
         config["rule_files"] = [str(DEPLOY / name) for name in config["rule_files"]]
@@ -76,27 +82,42 @@ def test_the_daemon_reads_a_real_node_exporter_back(site):
 def test_a_budgets_alert_names_the_rack_the_excess_and_the_cause(site):
     _, real, prometheus = site
     eventually(lambda: prometheus.query('ALERTS{alertname="PlacementRackOverBudget"}'))
-    alerts = httpx.get(f"{prometheus.url}/api/v1/alerts", trust_env=False).json()["data"]["alerts"]
-    (said,) = (alert["annotations"] for alert in alerts if "rack" in alert["labels"])
+
+    def of_racks():  # an alert lapses whenever a scrape times out
+        found = httpx.get(f"{prometheus.url}/api/v1/alerts", trust_env=False).json()["data"]
+        return [alert["annotations"] for alert in found["alerts"] if "rack" in alert["labels"]]
+
+    (said,) = eventually(of_racks)
     excess_w = metric(real.http, "placement_budget_excess_watts", cause="idle")
     assert said["summary"] == f'Rack a "tight" one is {excess_w:.0f} W over its budget.'
     assert "even with every node idle" in said["description"]
 
 
 def test_every_dashboard_query_and_every_metric_in_an_alert_has_data(site):
-    simulated, _, prometheus = site
+    simulated, real, prometheus = site
     panels = json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]
     queries = {re.sub(r"\$__\w+", "30s", t["expr"]) for p in panels for t in p["targets"]}
-    queries |= set(re.findall(r"placement_\w+", (DEPLOY / "alerts.yml").read_text()))
+    # With their labels, but for a budget's, whose series exist only while it is exceeded.
+    selector = r"placement_budget_excess_watts|placement_\w+(?:{[^}]*})?"
+    queries |= set(re.findall(selector, (DEPLOY / "alerts.yml").read_text()))
     queries.remove("placement_cluster_in_sync")  # the tests with a cluster read it
     place(simulated)
+    training = {"name": "training", "cpus": 1, "memory": "1Gi", "gpus": 2, "max_slowdown": 1}
+    real.http.post("/v1/workloads", json=training).raise_for_status()
+
+    missing = sorted(queries)
 
     def unanswered():
         simulated.http.delete(f"/v1/workloads/{place(simulated)['workload']}")
-        return [q for q in queries if not any(map(math.isfinite, prometheus.query(q)))]
+        missing[:] = (q for q in missing if not any(map(math.isfinite, prometheus.query(q))))
+        return missing
 
-    eventually(lambda: not unanswered())
+    with suppress(AssertionError):  # so that a failure names the queries
+        eventually(lambda: not unanswered())
+    assert missing == []
     assert len(queries) > 30
+    groups = httpx.get(f"{prometheus.url}/api/v1/rules", trust_env=False).json()["data"]["groups"]
+    assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
 
 
 def test_promtool_accepts_the_metrics_and_the_docs_list_them(site, program):
