@@ -1,3 +1,4 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -37,4 +38,4 @@ metadata:
   name: pareto-placement
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: pareto-placement}
 subjects:
-  - {kind: ServiceAccount, name: pareto-placement, namespace: pareto-placement}
+  - {kind: ServiceAccount, name: pareto-placement, namespace: "pareto-placement"}

@@ -1,3 +1,4 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -30,7 +31,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: daemon
-          image: pareto-placement
+          image: "pareto-placement"
           args: [serve, --config, /etc/placement/config.yaml]
           env:
             - {name: PLACEMENT_CACHE_DIR, value: /var/lib/placement/compiled}
@@ -52,7 +53,9 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
-            requests: {cpu: "1", memory: 2Gi}
+            requests:
+              cpu: "1"
+              memory: 2Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -66,7 +69,7 @@ spec:
               mountPath: /var/run/secrets/kubernetes.io/serviceaccount
               readOnly: true
         - name: scheduler
-          image: registry.k8s.io/kube-scheduler
+          image: "registry.k8s.io/kube-scheduler"
           command:
             - kube-scheduler
             - --config=/etc/kube-scheduler/scheduler.yaml

@@ -1,3 +1,4 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -10,7 +11,7 @@ metadata:
   name: pareto-placement-scheduler
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:kube-scheduler"}
 subjects:
-  - {kind: ServiceAccount, name: pareto-placement-scheduler, namespace: pareto-placement}
+  - {kind: ServiceAccount, name: pareto-placement-scheduler, namespace: "pareto-placement"}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -18,4 +19,4 @@ metadata:
   name: pareto-placement-volume-scheduler
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:volume-scheduler"}
 subjects:
-  - {kind: ServiceAccount, name: pareto-placement-scheduler, namespace: pareto-placement}
+  - {kind: ServiceAccount, name: pareto-placement-scheduler, namespace: "pareto-placement"}

@@ -1,3 +1,4 @@
+# Rendered from deploy/helm by `make manifests`.
 # The API and the metrics. The extender is on the pod's loopback, and is not offered here.
 apiVersion: v1
 kind: Service

@@ -1,3 +1,4 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
@@ -6,4 +7,4 @@ spec:
   accessModes: [ReadWriteOnce]
   resources:
     requests:
-      storage: 5Gi
+      storage: "5Gi"

@@ -1,8 +1,9 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:
   name: pareto-placement-agent
-  namespace: pareto-placement
+  namespace: "pareto-placement"
   labels:
     app.kubernetes.io/name: pareto-placement-agent
 spec:
@@ -26,7 +27,7 @@ spec:
       initContainers:
         # Only this container sees the key, from which any node's token can be made.
         - name: token
-          image: pareto-placement
+          image: "pareto-placement"
           args:
             - agent-token
             - $(NODE_NAME)
@@ -48,7 +49,7 @@ spec:
             - {name: token, mountPath: /run/placement}
       containers:
         - name: agent
-          image: pareto-placement
+          image: "pareto-placement"
           # No --cgroup-root: the cgroups of pods are kubelet's.
           args:
             - agent
@@ -85,4 +86,4 @@ spec:
         - name: state
           hostPath: {path: /var/lib/placement-agent, type: DirectoryOrCreate}
         - name: sys
-          hostPath: {path: /sys, type: Directory}
+          hostPath: {path: "/sys", type: Directory}

@@ -1,13 +1,14 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
 metadata:
   name: pareto-placement
-  namespace: pareto-placement
+  namespace: "pareto-placement"
   labels:
     app.kubernetes.io/name: pareto-placement
     # kube-prometheus-stack ignores a monitor unless this is the name of its Helm release.
     # docs/deploying.md says how to change it.
-    release: kube-prometheus-stack
+    release: "kube-prometheus-stack"
 spec:
   selector:
     matchLabels:

@@ -1,3 +1,4 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -18,4 +19,4 @@ metadata:
   name: pareto-placement-moves
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: pareto-placement-moves}
 subjects:
-  - {kind: ServiceAccount, name: pareto-placement, namespace: pareto-placement}
+  - {kind: ServiceAccount, name: pareto-placement, namespace: "pareto-placement"}

@@ -1,3 +1,4 @@
+# Rendered from deploy/helm by `make manifests`.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -6,17 +7,22 @@ metadata:
 spec:
   template:
     spec:
-      # Alone in its pod, the daemon takes the usual short-lived token.
       serviceAccountName: pareto-placement
       automountServiceAccountToken: true
       containers:
-        - name: daemon
-          env:
-            - {name: PLACEMENT_KUBERNETES__SHADOW, value: "true"}
-          volumeMounts:
-            - {mountPath: /var/run/secrets/kubernetes.io/serviceaccount, $patch: delete}
-        - {name: scheduler, $patch: delete}
+      - name: daemon
+        env:
+        - name: PLACEMENT_KUBERNETES__SHADOW
+          value: 'true'
+        volumeMounts:
+        - mountPath: /var/run/secrets/kubernetes.io/serviceaccount
+          $patch: delete
+      - name: scheduler
+        $patch: delete
       volumes:
-        - {name: daemon-account, $patch: delete}
-        - {name: scheduler-account, $patch: delete}
-        - {name: scheduler-config, $patch: delete}
+      - name: daemon-account
+        $patch: delete
+      - name: scheduler-config
+        $patch: delete
+      - name: scheduler-account
+        $patch: delete

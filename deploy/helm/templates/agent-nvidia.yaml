@@ -1,0 +1,3 @@
+{{- if .Values.agent.nvidia }}
+{{ include "placement.agent" (dict "Values" .Values "Release" .Release "hasCards" true) }}
+{{- end }}

@@ -1,0 +1,3 @@
+{{- if .Values.agent.enabled }}
+{{ include "placement.agent" (dict "Values" .Values "Release" .Release "hasCards" false) }}
+{{- end }}
