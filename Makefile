@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 # Where it is set, every process would compile all that it imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark faults pins clean
+.PHONY: demo test test-deployment manifests lint benchmark faults pins clean
 
 demo: .venv/product
 	$(BIN)/placement simulate --report report.html --policy pareto --policy spread \
@@ -15,6 +15,15 @@ test: .venv/tools
 	$(BIN)/python -m tests.precompile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 6 --dist loadfile --no-loadscope-reorder \
 		$(PYTEST_ARGS)
+
+# Builds the image and runs the manifests and the chart under a kubelet. It needs root.
+test-deployment: .venv/tools
+	PATH="$$(.ci/fetch-node)$$PATH" $(BIN)/pytest tests/deploy/running $(PYTEST_ARGS)
+
+# Renders deploy/kubernetes from deploy/helm.
+manifests: .venv/tools
+	command -v helm >/dev/null || PATH="$$(.ci/fetch-helm):$$PATH"; \
+		PATH="$$PATH" $(BIN)/python -m tests.deploy.chart
 
 lint: .venv/tools
 	$(BIN)/ruff check .

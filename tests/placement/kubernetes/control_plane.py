@@ -36,6 +36,8 @@ def on_path(name):
 class ControlPlane:
     """A context manager. `http` is an administrator's client."""
 
+    _HOSTS = ("127.0.0.1",)  # of its certificate
+
     def __init__(self, folder, program=on_path):
         self.folder, self._program = folder.absolute(), program
         self._port, self._etcd_url = free_port(), f"http://127.0.0.1:{free_port()}"
@@ -224,7 +226,7 @@ class ControlPlane:
         authority = trustme.CA()
         self.ca_file = self.folder / "ca.crt"
         authority.cert_pem.write_to_path(self.ca_file)
-        server = authority.issue_cert("127.0.0.1")
+        server = authority.issue_cert(*self._HOSTS)
         server.private_key_and_cert_chain_pem.write_to_path(self.folder / "server.pem")
         trustme.CA().private_key_pem.write_to_path(self.folder / "accounts.pem")
         (self.folder / "tokens.csv").write_text(f"{self._token},admin,1,system:masters\n")

@@ -38,7 +38,7 @@ mv next power
 class Sushy(Process):
     """It takes up to 11 s over a change, and has no sessions. `systems` gives each one's state."""
 
-    def __init__(self, folder, systems):
+    def __init__(self, folder, systems, host="127.0.0.1"):
         folder.mkdir()
         hashed = bcrypt.hashpw(PASSWORD.encode(), bcrypt.gensalt(4)).decode()
         (folder / "users").write_text(f"{USER}:{hashed}\n")
@@ -51,9 +51,9 @@ class Sushy(Process):
             f"SUSHY_EMULATOR_FAKE_SYSTEMS = {fakes!r}\n"
         )
         port = free_port()
-        self.url = f"http://127.0.0.1:{port}"
+        self.url = f"http://{host}:{port}"
         command = [sys.executable, "-m", "sushy_tools.emulator.main", "--fake"]
-        command += ["-i", "127.0.0.1", "-p", port, "--config", folder / "sushy.conf"]
+        command += ["-i", host, "-p", port, "--config", folder / "sushy.conf"]
         super().__init__(command, folder, "sushy")
 
     def ready(self):

@@ -1,0 +1,1 @@
+collect_ignore = ["running"]  # too long for `make test`: `make test-deployment` names it
