@@ -53,6 +53,10 @@ class Hall:
     def machines(self):
         return self.live.world.state.machines
 
+    @property
+    def has_failed_a_task(self):
+        return any(bmc.has_failed_a_task for bmc in self.bmcs.values())
+
     def is_running(self, node):
         return self.live.power_of(node) == "on"
 

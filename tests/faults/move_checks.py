@@ -11,6 +11,7 @@ from placement._store import StoreError
 from tests.faults.plan import FAULTS_END_S, STEP_S
 
 _OPEN = ("held", "pending", "evicting", "withdrawn")
+_HOUR_S = 3600
 _SMALL = Workload(name="a small workload", cpus=0.1, memory=0)
 
 
@@ -21,7 +22,7 @@ class MoveChecks:
         self._run = run
         self._bounds = run.plan.config.get("moves")
         self._seen = {}  # each move's last state
-        self._begun = []
+        self._begun = []  # each move, with the time at which it was begun
         self._cleared = {}  # after the last turn: a move that was making room on each node
         self._has_changed = False
         self._kills = [fault for fault in run.plan.faults if fault.kind == "kill_in_move"]
@@ -144,14 +145,16 @@ class MoveChecks:
 
     def _judge_begun(self, move, opened):
         bounds = self._bounds
-        earlier = [each for each in self._begun if each.workload == move.workload]
+        now_s = self._run.weather.now_s + self._run.weather.skipped_s
+        today = (each for each, at_s in self._begun if now_s < at_s + 24 * _HOUR_S)
+        earlier = [each for each in today if each.workload == move.workload]
         if move.reason == "drain":  # only its own failures hold a drain up
             failed = (m for m in earlier if self._seen[m.id] in ("refused", "expired"))
             earlier = [each for each in failed if each.reason == "drain"]
-        self._begun.append(move)  # a run is shorter than an hour
+        self._begun.append((move, now_s))
         siblings = [m for m in opened if m.owner == move.owner and m.state != "held"]
         broken = {
-            "per_hour": len(self._begun) > bounds["per_hour"],
+            "per_hour": sum(now_s < at_s + _HOUR_S for _, at_s in self._begun) > bounds["per_hour"],
             "per_workload_per_day": len(earlier) >= bounds["per_workload_per_day"],
             "per_owner": move.owner and len(siblings) > 1,
             "no way back": move.target in {each.source for each in earlier},

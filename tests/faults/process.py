@@ -147,10 +147,11 @@ class Process:
         return self.controller.state
 
     @property
-    def deadlines_follow_the_clock(self):
+    def unfollowed_step_s(self):
+        """How far the wall clock has stepped without the deadlines following it."""
         controller = self.controller
         stepped_s = controller.clock.wall_offset_s() - controller._unshifted_offset_s
-        return abs(stepped_s - self.state.deadline_shift_s) < 1
+        return stepped_s - self.state.deadline_shift_s
 
     def ask(self, command, kind):
         """Run a command as a route would. Raises `RequestError` and `StoreError`."""

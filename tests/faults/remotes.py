@@ -119,6 +119,7 @@ class RemoteBmc:
     def __init__(self, node, weather, read, card):
         self.inside = SimulatedBmc(with_gpus_of(MAKERS[node % len(MAKERS)], card), read, "")
         self.inside.sessions["session"] = _LOGIN["x-auth-token"]
+        self.has_failed_a_task = False
         self._node = node
         self._weather = weather
         self._late_writes = []
@@ -130,7 +131,9 @@ class RemoteBmc:
     def land_late_writes(self):
         for task in self.inside.running:
             if self._weather.random.random() < 0.2:
-                self.inside.finish(task, fails=self._weather.strikes("late_replies", 0.2))
+                fails = self._weather.strikes("late_replies", 0.2)
+                self.has_failed_a_task |= fails
+                self.inside.finish(task, fails=fails)
         while self._late_writes and self._late_writes[0][0] <= self._weather.now_s:
             self.inside.answer(self._late_writes.pop(0)[1])
 

@@ -28,6 +28,7 @@ from tests.faults.weather import Weather
 
 _TRUST = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 _CALM_S = RELEASE_S - 200  # backoffs, and the waits for lost writes, have run out by then
+_TASKS_SEEN_S = FAULTS_END_S + 320  # even a BMC that is backed off from has been asked by then
 _BLINDING = ("no_telemetry", "store_errors")
 _log = logging.getLogger("faults")
 
@@ -142,6 +143,8 @@ class Run:
             turns += (partial(self._with_leader, call) for call in calls)
         if leader := self.leader:
             turns += (partial(self._while_it_leads, leader, turn) for turn in leader.turns())
+        if self.weather.now_s == _TASKS_SEEN_S and self.hall.has_failed_a_task:
+            self._resume_s = _TASKS_SEEN_S  # a refused control is absent until then
         if self._resume_s <= self.weather.now_s < END_S:
             turns.append(partial(self._with_leader, self._resume))
         thawed = [process for process, thaws_s in self._frozen if thaws_s <= self.weather.now_s]
@@ -190,9 +193,10 @@ class Run:
         """Start a fault. Those not named here take effect through the `Weather`."""
         _log.info("%s", fault)
         if fault.kind == "clock_step":
-            self.weather.wall_step_s += (15, -15, 3600, -3600, 86_400)[int(5 * fault.draw)]
+            step_s = (15, -15, 3600, -3600, 86_400)[int(5 * fault.draw)]
+            self.weather.wall_step_s += step_s
             if not self.leader:
-                self._void_deadlines()
+                self._take_for_time_passed(step_s)
         elif fault.kind == "budget_cut":
             self._cut_budget(fault)
         elif fault.kind == "hand_back" and self.leader:
@@ -202,8 +206,8 @@ class Run:
 
     def _end_leader(self, fault):
         leader = self.leader
-        if not leader.deadlines_follow_the_clock:
-            self._void_deadlines()
+        if abs(step_s := leader.unfollowed_step_s) >= 1:
+            self._take_for_time_passed(step_s)
         self.leader = None
         self._restart_s = fault.until_s
         if fault.kind == "failover":
@@ -226,8 +230,9 @@ class Run:
         deposed.stop()
         self.power.is_deposed_running = False
 
-    def _void_deadlines(self):
+    def _take_for_time_passed(self, step_s):
         """No daemon can tell a step of the clock from time that passed while none was running."""
+        self.weather.skipped_s += step_s
         self.movers.void_deadlines()
         for client in self.clients:
             if client.stage == "waiting" or (client.stage == "running" and client.arrival.ttl_s):

@@ -9,6 +9,7 @@ class Weather:
     def __init__(self, plan):
         self.now_s = 0.0
         self.wall_step_s = 0.0
+        self.skipped_s = 0.0  # the steps of the wall clock that no daemon saw
         self.random = Random(f"weather {plan.seed}")
         self._faults = {}  # by kind
         for fault in plan.faults:
