@@ -67,18 +67,23 @@ def _pair(members: Indices, violation: Floats, scores: Floats, draws: Floats) ->
 
 @helper
 def _breed(
-    x: Floats, child: int, parent: int, best: int, pair: tuple[int, int], draws: _Three
+    archive: Archive, child: int, parent: int, best: int, pair: tuple[int, int], draws: _Three
 ) -> None:
-    """Step towards the best row and along a pair's difference. Some take a gene of the best."""
+    """Step towards the best row and along a pair's difference. Some take a gene of the best.
+
+    Until a point is feasible, steps are wide, or the population would settle on a near miss.
+    """
+    x = archive.x
     better, worse = pair
     reach, which, chance = draws
-    pull = 0.5 + 0.4 * reach
-    scale = 0.2 + 0.4 * reach
+    is_greedy = archive.violation[best] == 0
+    pull = 0.5 + 0.4 * reach if is_greedy else 0.5
+    scale = (0.2 if is_greedy else 0.8) + 0.4 * reach
     for k in range(x.shape[1]):
         step = pull * (x[best, k] - x[parent, k]) + scale * (x[better, k] - x[worse, k])
         x[child, k] = clipped(x[parent, k] + step)
     k = int(which * x.shape[1])
-    x[child, k] = x[best if chance < _BEST_GENE_SHARE else child, k]
+    x[child, k] = x[best if is_greedy & (chance < _BEST_GENE_SHARE) else child, k]
 
 
 @helper
@@ -103,7 +108,7 @@ def _propose(
     for i in range(min(len(members), len(x) - first)):
         draws = population.draws[_DRAWS * i :]
         pair = _pair(members, violation, population.scores, draws)
-        _breed(x, first + i, members[i], best, pair, (draws[2], draws[3], draws[4]))
+        _breed(archive, first + i, members[i], best, pair, (draws[2], draws[3], draws[4]))
         _mutate(x, first + i, starts, (draws[5], draws[6], draws[7]))
 
 
