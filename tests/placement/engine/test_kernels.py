@@ -402,8 +402,8 @@ def test_the_objective_is_vectorised(tmp_path):
     if os.environ.get("CI") or not kept.exists() or "vdivpd" not in kept.read_text():
         fresh = numba.njit(OBJECTIVE, error_model="numpy")(objective.node_objective.py_func)
         kept.write_text(fresh.inspect_asm(OBJECTIVE.args))
-    # There are two loops, each with a scalar copy for the rest. One alone gives under a half.
-    assert kept.read_text().count("vdivpd") > 0.6 * kept.read_text().count("vdivsd")
+    # There are three loops, each with a scalar copy for the rest. Two alone give about 0.6.
+    assert kept.read_text().count("vdivpd") > 0.65 * kept.read_text().count("vdivsd")
 
 
 def test_the_cube_root_is_right_to_the_last_digits():
