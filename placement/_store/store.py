@@ -17,6 +17,8 @@ from placement._store.tables import DECISIONS, FACTS, METADATA, WORKLOADS
 _PRUNED_AT_ONCE = 2000  # bounded, since placements wait while decisions are deleted
 _KEY = {table: table.primary_key.columns[0].name for table in METADATA.sorted_tables}
 _DELETE = {table: table.delete().where(table.c[k] == bindparam("key")) for table, k in _KEY.items()}
+# Built once, since every renewal of a workload reads its decision.
+_DECISION = DECISIONS.select().where(DECISIONS.c.id == bindparam("id"))
 
 
 class StoreError(Exception):
@@ -92,7 +94,7 @@ class Store:
         return self._read(select(func.max(DECISIONS.c.id).label("id")))[0]["id"] or 0
 
     def decision(self, decision_id: int) -> RowMapping | None:
-        return next(iter(self._read(DECISIONS.select().where(DECISIONS.c.id == decision_id))), None)
+        return next(iter(self._read(_DECISION, id=decision_id)), None)
 
     def decision_in_force(self, name: str) -> RowMapping | None:
         """Return the row of the workload's current decision, with the workload's `node` added."""
@@ -141,9 +143,9 @@ class Store:
         )
         return [row["id"] for row in self._read(query.order_by(ids).limit(_PRUNED_AT_ONCE))]
 
-    def _read(self, query: Executable) -> Sequence[RowMapping]:
+    def _read(self, query: Executable, **values: object) -> Sequence[RowMapping]:
         with self._transaction() as connection:
-            return connection.execute(query).mappings().all()
+            return connection.execute(query, values).mappings().all()
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:
