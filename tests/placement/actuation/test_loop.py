@@ -24,7 +24,10 @@ def test_through_simulated_bmcs_the_caps_are_applied_and_bind(tmp_path):
         assert (capped["state"], capped["read_back"]) == ("applied", capped["applied"])
         # The sensors' noise is 2%, and firmware follows the rest of the machine a step late.
         assert capped["drawn_w"] == pytest.approx(capped["applied"], rel=0.12)
-        assert free["drawn_w"] > 1.15 * capped["applied"]
+    # The two runs give a node different workloads, so only whole racks compare.
+    for rack in (slice(0, 4), slice(4, 8)):
+        caps_w = sum(capped["applied"] for capped in enforced["caps"][rack])
+        assert sum(free["drawn_w"] for free in observed["caps"][rack]) > 1.3 * caps_w
     assert sum(free["drawn_w"] for free in observed["caps"]) > 2 * 1250
     assert (enforced["throttled_s"], enforced["over_budget_s"]) == (0, 0)
     assert enforced["max_cpu_c"] < 87
