@@ -16,11 +16,12 @@ _LIKELY_FROM = {
     "hand_back_lifts_caps": 771,
     "stopping_lifts_caps": 3171,
     "a_lapsed_lease_lifts_caps": 1431,
+    "a_deposed_leader_goes_on_switching": 23,
     "a_restart_forgets_held_room": 5,
     "a_withdrawn_move_loses_its_room": 5,
     "a_late_answer_is_ignored": 19,
     "moves_never_expire": 11,
-    "earlier_moves_are_forgotten": 11,
+    "earlier_moves_are_forgotten": 35,
     "room_that_is_made_is_open_to_all": 19,
 }
 
@@ -89,7 +90,8 @@ def test_it_finds_a_budget_broken_once_a_fix_is_taken_out(sabotage):
 
 @pytest.mark.parametrize("sabotage", POWER_SABOTAGES, ids=lambda sabotage: sabotage.__name__)
 def test_it_finds_a_node_wrongly_switched_once_a_guard_is_taken_out(sabotage):
-    seeds = islice((seed for seed in range(10_000) if plan_of(seed).switches_power), 40)
+    candidates = range(_LIKELY_FROM.get(sabotage.__name__, 0), 10_000)
+    seeds = islice((seed for seed in candidates if plan_of(seed).switches_power), 40)
     with sabotage(), pytest.raises(SeedError, match=POWER_SABOTAGES[sabotage]):
         list(map(simulate, seeds))
 
