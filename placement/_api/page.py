@@ -9,7 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 from placement._api.replies import ask, daemon_of, document, problems
 from placement._daemon.answers import RequestError
 from placement._daemon.enforcement.status import link_faults
-from placement._daemon.views.attention import Attention, add_refusals, attention
+from placement._daemon.views.attention import Attention, add_refusals, add_starving_pods, attention
 from placement._daemon.views.overview import Overview, overview
 from placement._pages.files import LIVE_PAGE, plotly_style_hashes, served_file
 
@@ -50,6 +50,9 @@ async def get_attention(
     faults = link_faults(daemon.actuation)
     listed = await ask(request, partial(attention, link_faults=faults, node=node, limit=limit))
     await run_in_threadpool(add_refusals, listed, daemon.store)
+    if node is None and daemon.setup.cluster:
+        now_s = await ask(request, lambda controller: controller.clock.wall_s())
+        await run_in_threadpool(add_starving_pods, listed, daemon.setup, now_s, limit)
     return listed
 
 

@@ -2,12 +2,13 @@
 
 import json
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import islice
 
 import numpy as np
-from pydantic import BaseModel, Field, PrivateAttr
+from pydantic import BaseModel, Field
 
+from placement._daemon.config.setup import Setup
 from placement._daemon.state.controller import Controller
 from placement._daemon.views import node_troubles, pod_troubles, work_troubles
 from placement._daemon.views.nodes import position_of
@@ -36,8 +37,6 @@ class Trouble(BaseModel):
 
 class Attention(BaseModel):
     troubles: list[Trouble] = Field(description="The critical ones first. Empty if all is well.")
-    # Left to `add_refusals`, since a command must not wait for the cluster.
-    _add_pods: Callable[[], None] | None = PrivateAttr(None)
 
 
 def attention(
@@ -55,24 +54,21 @@ def attention(
     listed = Attention(troubles=[])
     for each in found:
         _add(listed, each, limit)
-    cluster = controller.setup.cluster
-    if cluster and node is None and not controller.setup.config.kubernetes.shadow:
-        now_s = controller.clock.wall_s()
-        listed._add_pods = lambda: _add(listed, pod_troubles.starving_pods(cluster, now_s), limit)
     return listed
 
 
 def add_refusals(listed: Attention, store: Store) -> None:
-    """Add why each starving workload was refused, and the pods that starve.
-
-    It reads the store and the cluster, so it runs off the applier.
-    """
+    """Add why each starving workload was refused. It reads the store, so it is not a command."""
     for subject in (s for t in listed.troubles if t.kind == "starving" for s in t.subjects):
         if subject.decision_id is not None and (row := store.decision(subject.decision_id)):
             summary = json.loads(row["document"])["explanation"]["summary"]
             subject.cause += f" When it arrived: {summary}"
-    if listed._add_pods:
-        listed._add_pods()
+
+
+def add_starving_pods(listed: Attention, setup: Setup, now_s: float, limit: int) -> None:
+    """Add the pods that we have long refused. It asks the cluster, so it is not a command."""
+    if setup.cluster and not setup.config.kubernetes.shadow:
+        _add(listed, pod_troubles.starving_pods(setup.cluster, now_s), limit)
 
 
 def _add(listed: Attention, found: Found, limit: int) -> None:
