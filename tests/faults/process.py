@@ -138,7 +138,11 @@ class Process:
         clock = Clock(weather.wall_s, weather.steady_s, weather.steady_s)
         threads = Threads(self._jobs.take, self._pool)
         self.daemon = Daemon(setup, _Store(database, weather), clock, {}, threads)
-        with mock.patch("placement._daemon.daemon.Applier", _Applier):
+        with (
+            mock.patch("placement._daemon.daemon.Applier", _Applier),
+            # A start that fails would wait in real time for visits, which get no turn here.
+            mock.patch("placement._daemon.enforcement.loop.CLOSING_S", 0),
+        ):
             self.daemon.start()
         self.controller = self.daemon._controller
 
