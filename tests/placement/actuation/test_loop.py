@@ -13,8 +13,8 @@ from tests.servers import eventually
 
 
 def test_through_simulated_bmcs_the_caps_are_applied_and_bind(tmp_path):
-    """Left alone, this work draws some 1,500 W a rack, so the outcome does not hang on the seed."""
-    heavy = {"cpus": 28, "profile": "compute", "max_slowdown": 10}
+    """Workloads scatter by seed. With this one, every node has work that draws well over a cap."""
+    heavy = {"seed": 5, "cpus": 28, "profile": "compute", "max_slowdown": 10}
     observed = measure(tmp_path, "observe", None, **heavy)
     enforced = measure(tmp_path, "oversubscribe", 1250, **heavy)
     assert observed["placed"] == enforced["placed"] == WORKLOADS
@@ -24,7 +24,7 @@ def test_through_simulated_bmcs_the_caps_are_applied_and_bind(tmp_path):
         assert (capped["state"], capped["read_back"]) == ("applied", capped["applied"])
         # The sensors' noise is 2%, and firmware follows the rest of the machine a step late.
         assert capped["drawn_w"] == pytest.approx(capped["applied"], rel=0.12)
-    # The two runs give a node different workloads, so only whole racks compare.
+        assert free["drawn_w"] > 1.15 * capped["applied"]
     for rack in (slice(0, 4), slice(4, 8)):
         caps_w = sum(capped["applied"] for capped in enforced["caps"][rack])
         assert sum(free["drawn_w"] for free in observed["caps"][rack]) > 1.3 * caps_w
