@@ -134,13 +134,9 @@ class Checks:
             key = scope, group["name"]
             power_w = run.hall.power_w(scope)[position]
             budget_w = group["power_budget_w"]
-            if power_w > budget_w and key not in self.excused:
-                boots_w = run.hall.unordered_boots_w()
-                theirs_w = sum(w for node, w in boots_w.items() if key in run.budgets_over(node))
-                assert power_w - theirs_w <= budget_w, (
-                    f"{scope} {group['name']} draws {power_w:.0f} W of its {budget_w} W"
-                )
-                self.counts["steps over a budget by a boot that somebody else began"] += 1
+            assert power_w <= budget_w or key in self.excused, (
+                f"{scope} {group['name']} draws {power_w:.0f} W of its {budget_w} W"
+            )
             self.counts["steps within a tenth of a budget"] += bool(
                 0.9 * budget_w < power_w <= budget_w
             )

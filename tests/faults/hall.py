@@ -11,7 +11,6 @@ from models._schemas.fleet import Fleet
 from simulator import LiveHall, Scenario
 from simulator._events import CoolingChange
 from simulator._traces.trace import Job, trace_of
-from simulator._world.machines import boot_w
 from telemetry._screening import as_matrix
 from telemetry._source import Poll
 from tests.faults.plan import BOOT_S, STEP_S
@@ -44,7 +43,6 @@ class Hall:
         self.started_on = []  # in the last step: the node of each workload that started
         self.bad_placements = 0  # in the last step, as the world counts them
         self._running = {}
-        self._repaired_s = {}
         self._weather = weather
         self._readings = deque([self.live.readings], _LAG_STEPS + 1)
         self.step({})
@@ -64,16 +62,6 @@ class Hall:
         state = self.live.world.state
         return (state.racks if scope == "rack" else state.zones)["power_w"]
 
-    def unordered_boots_w(self):
-        """Return, by node, what a boot that somebody else began has just drawn above idle."""
-        began_s = self.live.now_s - STEP_S
-        return {
-            node: boot_w(machine)
-            for node, at_s in self._repaired_s.items()
-            if (machine := self.machines.view(np.recarray)[node]).woke_s == at_s
-            and machine.ready_s > began_s
-        }
-
     def step(self, running):
         """Run the hall for one step with the `running` workloads, and take its readings."""
         weather = self._weather
@@ -81,7 +69,6 @@ class Hall:
         for node, is_down in enumerate(self.live.down):
             if bool(weather.active("dead_node", node)) != is_down:
                 (world.repair if is_down else world.fail)(node, self.live.now_s)
-                self._repaired_s[node] = self.live.now_s
         coldest_c = _HOT_SUPPLY_C if weather.active("hot_air") else -math.inf
         world.change_cooling(CoolingChange(weather.now_s, 0, coldest_c, 1.0))
         for node, agent in self.agents.items():

@@ -13,7 +13,6 @@ from tests.faults.plan import END_S, FAULTS_END_S, STEP_S
 
 _REPAIR_S = FAULTS_END_S + 300  # every transition that met a fault has ended by then
 _NOTICE_S = 3 * STEP_S  # how old a reading can be when it is acted on
-_JUST_WOKEN_S = 6 * STEP_S  # the longest `idle_s`, and the time to act on it
 _HANDING_BACK_S = 1500
 _log = logging.getLogger("faults")
 
@@ -58,7 +57,6 @@ class Power:
         self.is_deposed_running = False
         self._hung = set()  # shutdowns that will go through once their fault ends
         self._states = {}
-        self._entered_s = {}  # by node: when its state last changed
         self._dead_since_s = {}
         self._kills = [fault for fault in run.plan.faults if fault.kind == "kill_in_transit"]
         self._has_moved = False
@@ -123,7 +121,6 @@ class Power:
         for node, state in enumerate(states):
             was = self._states.get(node, "on")
             if state != was:
-                self._entered_s[node] = now_s
                 self._has_moved |= state in ("stopping", "booting")
                 self._run.checks.counts[f"nodes {state}"] += 1
             if (was, state) == ("draining", "stopping"):
@@ -174,8 +171,6 @@ class Power:
             why = reasons.get(name, "")
             is_excused = any(word in why for word in excused)
             is_excused |= bool(run.leader.controller.power_report.paused)
-            # A wake that a budget has held up may come this late.
-            is_excused |= self._entered_s.get(node, 0) > END_S - _JUST_WOKEN_S
             assert is_excused or self._states[node] != "on", f"{name} is empty, and stays on: {why}"
         run.leader.daemon.actuation.hand_back(force=False)
         while not all(map(run.hall.is_running, range(len(names)))):

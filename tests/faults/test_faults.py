@@ -41,7 +41,6 @@ def test_limits_hold_under_faults_and_the_hall_converges(seed):
 _RARE = {
     "a woken node goes off again after the clock has stepped back": 458,
     "a node dies while its shutdown hangs": 506,
-    "a node is repaired under a tight budget": 716,
     "a move is carried out and expires, on a node that was empty": 1157,
 }
 
