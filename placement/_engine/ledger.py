@@ -19,7 +19,13 @@ from models._records import Floats, Indices, Mask, Row, Table
 from models._schemas.fleet import Fleet
 from models._selection import LabelIndex, in_both
 from placement._engine.hall.node_problem import pose_each
-from placement._engine.hall.reach import hold_to, narrowed, restrict
+from placement._engine.hall.reach import (
+    has_lost_limits,
+    hold_to,
+    narrowed,
+    restrict,
+    with_lost_limits,
+)
 from placement._engine.hall.recheck import NONE, OBJECTIONS, objection_to
 from placement._engine.hall.sums import refresh
 from placement._engine.hall.tables import BOOTING, OFF, STOPPING, Hall, empty_hall
@@ -78,6 +84,7 @@ class Ledger:
         self._reach = levers.reach.copy() if levers else full_reach(len(fleet.nodes))
         if levers:
             hold_to(levers, self.hall, plates)
+        self._may_have_lost_limits = False
         # Set by any change that may let a waiting workload in. Whoever serves the queue clears it.
         self.has_new_room = True
         self._labels = LabelIndex(fleet.nodes)
@@ -120,16 +127,14 @@ class Ledger:
         if earlier:
             self._learn_from(earlier)
         self.hall.nodes["settings"], self.hall.racks["airflow"] = settings
-        restrict(self.hall, self._declared, self._reach)
-        self._refresh_all()
+        self._keep_within_reach()
 
     def restrict(self, reach: Table) -> bool:
         """Use only the controls within each node's `REACH`. Return True if the reach changed."""
         if np.array_equal(reach, self._reach):
             return False
         self._reach = reach.copy()
-        restrict(self.hall, self._declared, reach)
-        self._refresh_all()
+        self._keep_within_reach()
         return True
 
     def assure(self, ceilings: Table) -> None:
@@ -171,7 +176,13 @@ class Ledger:
         return pose_each(self.hall, nodes, newcomer)
 
     def settings(self) -> HallSettings:
-        return HallSettings(self.hall.nodes["settings"], self.hall.racks["airflow"])
+        return HallSettings(self.settings_of(slice(None)), self.hall.racks["airflow"])
+
+    def settings_of(self, nodes: slice) -> Table:
+        """Return the settings that should be in force on some nodes."""
+        if self._may_have_lost_limits:
+            return with_lost_limits(self.hall, nodes)
+        return self.hall.nodes["settings"][nodes]
 
     def setpoints_on(self, node: int) -> Setpoints:
         """Return a node's settings and its rack's airflow, with no cores."""
@@ -329,6 +340,11 @@ class Ledger:
     def take_lessons(self) -> dict[str, Lesson]:
         """Return a lesson for each workload watched for `LESSON_S`, and restart those watches."""
         return lessons.take_due(self.hall.residents, self._roster.homes)
+
+    def _keep_within_reach(self) -> None:
+        restrict(self.hall, self._declared, self._reach)
+        self._may_have_lost_limits = has_lost_limits(self.hall)
+        self._refresh_all()
 
     def _refresh_all(self) -> None:
         for _ in range(2):  # twice, since a node's heat depends on its rack mates'

@@ -41,6 +41,9 @@ def test_limits_hold_under_faults_and_the_hall_converges(seed):
 _RARE = {
     "a woken node goes off again after the clock has stepped back": 458,
     "a node dies while its shutdown hangs": 506,
+    "a dead node boots under a budget that was cut": 716,
+    "a limit that a client holds has a fault": 5421,
+    "a new leader places work before it hears of that fault": 7722,
     "a move is carried out and expires, on a node that was empty": 1157,
 }
 

@@ -41,6 +41,12 @@ def wake_all(controller: Controller, *, force: bool) -> None:
     )
 
 
+def drop_wishes(controller: Controller) -> None:
+    """Stop waiting to wake the nodes that were asked for, and have not begun to boot."""
+    records = controller.state.power.by_name.values()
+    put_records(controller, [replace(r, is_wanted=False) for r in records if r.is_wanted])
+
+
 def keep_on(controller: Controller, name: str, *, is_kept: bool) -> NodeStatus:
     position_of(controller, name)
     put_records(controller, [replace(controller.state.power.of(name), is_kept_on=is_kept)])

@@ -102,6 +102,8 @@ class Actuation:
 
     def resume(self) -> None:
         with self._lock:
+            if self.handed_back:  # or a wake that a budget held up could come weeks later
+                self._do(node_power.drop_wishes)
             self._write(handed_back_as(None))
             self._set_handed_back(None)
 

@@ -81,6 +81,7 @@ def node_status(controller: Controller, name: str) -> NodeStatus:
     reading = state.health.latest[index]
     node = hall.nodes[index]
     rack = hall.nodes[index]["plate"]["rack"]
+    settings = ledger.settings_of(slice(index, index + 1))
     arriving = len(state.moves.arriving_on(name))
     return NodeStatus(
         name=name,
@@ -97,7 +98,7 @@ def node_status(controller: Controller, name: str) -> NodeStatus:
         capacity=_resources(hall.capacity[index], ""),
         free=_resources(hall.capacity[index], "free_"),
         cards=_cards(state.fleet.nodes[index], state.fleet),
-        settings=node_settings([*node["settings"].item(), hall.racks[rack]["airflow"]]),
+        settings=node_settings([*settings.item(), hall.racks[rack]["airflow"]]),
         predicted=_levels(node["inlet_c"], node["cpu_c"], node["heat_w"]),
         measured=_levels(reading["inlet_c"], reading["cpu_c"], reading["power_w"]),
         telemetry=state.telemetry_of(index, controller.clock.steady_s()),

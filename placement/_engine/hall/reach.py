@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from models._controls import CONTROLS
+from models._controls import CONTROLS, LIMITS
 from models._exchange import NODE_SETTINGS, Levers
 from models._nameplates import Nameplates
-from models._records import Table
+from models._records import Indices, Mask, Table
 from placement._engine.hall.tables import Hall
 
 _AIRFLOW = CONTROLS.index("airflow")
@@ -68,9 +68,43 @@ def restrict(hall: Hall, declared: Table, reach: Table) -> None:
     holds[settings["cpu_power_limit_w"] < lowest_w, CONTROLS.index("cpu_power_limit")] = False
     holds[settings["gpu_power_limit_w"] < lowest_gpu_w, CONTROLS.index("gpu_power_limit")] = False
     for column, name in enumerate(NODE_SETTINGS.names or ()):
+        if CONTROLS[column] in LIMITS:
+            _track_lost_limit(nodes, name, has[:, column])
         is_lost = ~holds[:, column] & ~np.isnan(settings[name])
         settings[name][is_lost] = np.nan
         is_other_fan |= is_lost  # the fan speed was enough only under the lost limit
     settings["fan_speed"][is_other_fan] = np.nan
     hall.racks["airflow"][plates["rack"][~has[:, _AIRFLOW]]] = np.nan
     nodes["tuned"]["at_s"][is_other_fan | (has != had).any(axis=1)] = -np.inf
+
+
+def has_lost_limits(hall: Hall) -> bool:
+    return not np.isnan(structured_to_unstructured(hall.nodes["lost_limits"])).all()
+
+
+def with_lost_limits(hall: Hall, nodes: slice) -> Table:
+    """Return a copy of the nodes' settings, with the lost limits that a budget may still need.
+
+    No budget counts such a limit. But if it were left out, the client would lift it.
+    """
+    rows = hall.nodes[nodes]
+    settings = rows["settings"].copy()
+    is_needed = _is_under_exceeded_budget(hall, rows["plate"]["rack"])
+    for name in NODE_SETTINGS.names or ():
+        np.fmin(settings[name], rows["lost_limits"][name], settings[name], where=is_needed)
+    return settings
+
+
+def _is_under_exceeded_budget(hall: Hall, racks: Indices) -> Mask:
+    by_rack, by_zone = (
+        g["peak_w"] > g["plate"]["power_budget_w"] for g in (hall.racks, hall.zones)
+    )
+    return np.asarray((by_rack | by_zone[hall.racks["plate"]["zone"]])[racks])
+
+
+def _track_lost_limit(nodes: Table, name: str, is_in_reach: Mask) -> None:
+    """Remember a client's limit while it is out of reach, and put it back when it returns."""
+    planned_w, lost_w = nodes["settings"][name], nodes["lost_limits"][name]
+    last_w = np.where(nodes["is_assumed"], np.fmin(planned_w, lost_w), np.nan)
+    np.fmin(planned_w, last_w, planned_w, where=is_in_reach)
+    lost_w[:] = np.where(is_in_reach, np.nan, last_w)

@@ -101,6 +101,7 @@ def _sum_residents(hall: Hall, node: Row) -> None:
     risk.close_risk(node.load.risk)
     if node.first_resident == NOBODY:
         write_settings(node.settings, untuned(0.0))
+        write_settings(node.lost_limits, untuned(0.0))
     else:
         node.asleep = False
     if not node.load.milligpus:
@@ -140,15 +141,22 @@ def _sum_rack(hall: Hall, rack: Row) -> None:
     _clear_power(rack)
     rack.top_exposure = rack.second_exposure = 0.0
     occupied = False
+    boot_room_w = 0.0
     for index in members:  # from the bottom up
         node = hall.nodes[index]
         _add_power(rack, node)
+        if node.sensed.off and hall.capacity[index].powered_off:
+            boot_room_w = max(boot_room_w, _added_by_their_boot_w(node))
         occupied |= node.first_resident != NOBODY
         if node.first_resident != NOBODY or not goes_off_when_empty(node, zone):
             rack.second_exposure = rack.top_exposure
             rack.top_exposure = air.exposure_at(node.plate.height)
     if not occupied:
         rack.airflow = math.nan
+    # Room for one boot only, or a rack with many retired nodes could take no work.
+    rack.peak_w += boot_room_w
+    rack.bare_w += boot_room_w
+    rack.settled_w += boot_room_w
 
     load = rack.heat_w / rack.plate.peak_w
     recirculation_c = rack.plate.recirculation_c * rack.recirculation_scale
@@ -158,6 +166,12 @@ def _sum_rack(hall: Hall, rack: Row) -> None:
     for index in members:
         exposure = air.exposure_at(hall.nodes[index].plate.height)
         hall.capacity[index].warmth = math.sqrt(rack.mean_rise_c * exposure)
+
+
+@helper
+def _added_by_their_boot_w(node: Row) -> float:
+    """Return what a node that reads off would add, if somebody else switched it on again."""
+    return float(BOOT_SHARE * node.plate.peak_w - node.peak_w) if node.power < OFF else 0.0
 
 
 @helper

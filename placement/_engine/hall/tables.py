@@ -82,6 +82,7 @@ NODE = record(
     load=LOAD,
     settings=NODE_SETTINGS,
     is_assumed=bool,  # see `REACH`
+    lost_limits=NODE_SETTINGS,  # a client's, as they were when they went out of reach
     ceilings=CEILINGS,
     sensed=SENSED,
     correction=CORRECTION,
@@ -205,7 +206,7 @@ def _nodes(plates: Nameplates) -> Table:
     has_airflow = plates.nodes["has"]["airflow"]
     nodes["plate"]["has"]["airflow"] = ~np.isin(rack, rack[~has_airflow])
     nodes["peers"] = _peers(plates.nodes)
-    nodes["settings"] = np.nan
+    nodes["settings"] = nodes["lost_limits"] = np.nan
     nodes["is_assumed"] = True
     nodes["ceilings"] = NO_CEILINGS
     nodes["first_resident"] = NOBODY
