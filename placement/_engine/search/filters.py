@@ -1,6 +1,7 @@
 """Rule out the nodes that no setting could make fit, and count why."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models._compiling import helper, kernel
 from models._physics import server, slowdown
@@ -45,9 +46,10 @@ _CORDONED = FIRST_PASSING_REASON
 _HOT_INLET = REASONS.index("inlet_temperature")
 _RESIDENT_SLO = REASONS.index("resident_slo")
 _OWN_SLO = REASONS.index("own_slo")
-FITS = _REASON_COUNT = len(REASONS)  # no reason applies
+FITS = len(REASONS)  # no reason applies
 _NOT_SAMPLED = REASONS.index("not_sampled")
 _RUN = 32  # a sample takes runs of this many consecutive nodes, which are quick to read together
+_Reasons = NDArray[np.uint8]  # a position in `REASONS`, or `FITS`, for each node
 
 
 @kernel
@@ -59,22 +61,47 @@ def sift(
     Only a `careful` pass checks readings and SLOs. A `stride` above 1 samples the fleet: the pass
     looks at one run of nodes in every `stride`, chosen by `seed`.
     """
-    eligible = np.empty(len(capacities), np.int64)
-    counts = np.zeros(_REASON_COUNT + 1, np.int64)
+    reasons = np.full(len(capacities), _NOT_SAMPLED, np.uint8)
+    length = _RUN if stride > 1 else max(len(capacities), 1)
+    for first in range(seed % stride * length, len(capacities), stride * length):
+        run = slice(first, first + length)
+        _judge_each(capacities[run], selected[run], newcomer, careful, reasons[run])
+    return _fitting(reasons), _counts_of(reasons)
+
+
+@kernel
+def _judge_each(
+    capacities: Table, selected: Mask, newcomer: Row, careful: bool, reasons: _Reasons
+) -> None:
+    """Write each node's reason. Every check is made for every node, so the loop is vectorised."""
     demand = on_stack(newcomer)
-    found = 0
-    for first in range(seed % stride * _RUN, len(capacities), stride * _RUN):
-        for index in range(first, min(first + _RUN, len(capacities))):
-            reason = _SELECTOR
-            if selected[index]:
-                reason = lacking(capacities[index], demand)
-                if reason == FITS and careful:
-                    reason = unwell(capacities[index], demand)
-            eligible[found] = index
-            found += reason == FITS
-            counts[reason] += 1
-    counts[_NOT_SAMPLED] = len(capacities) - counts.sum()
-    return eligible[:found], counts[:FITS]
+    for index in range(len(capacities)):
+        lack = lacking(capacities[index], demand)
+        trouble = unwell(capacities[index], demand)
+        reason = trouble if careful & (lack == FITS) else lack
+        reasons[index] = reason if selected[index] else _SELECTOR
+
+
+@helper
+def _fitting(reasons: _Reasons) -> Indices:
+    nodes = np.empty(len(reasons), np.int64)
+    found = np.uint64(0)  # unsigned, which spares checks for negative indices
+    for index in range(len(reasons)):
+        nodes[found] = index
+        found += np.uint64(reasons[index] == FITS)
+    return nodes[:found]
+
+
+@helper
+def _counts_of(reasons: _Reasons) -> Indices:
+    """Count each reason in a vectorised pass of its own, which beats one pass over them all."""
+    counts = np.empty(FITS, np.int64)
+    for reason in range(FITS):
+        count = np.int32(0)
+        for index in range(len(reasons)):
+            count = np.int32(count + (reasons[index] == np.uint8(reason)))
+        counts[reason] = count
+    return counts
 
 
 @helper
