@@ -167,6 +167,8 @@ async def _spared(daemon: Daemon, proposal: Proposal) -> set[str]:
 
 
 async def _run(daemon: Daemon, verb: str, command: Callable[[Controller], _Result]) -> _Result:
+    if follower := daemon.cluster_sync.follower:
+        follower.events.give_way()
     with daemon.metrics.extender_time(verb).time():
         future = daemon.hurry(command)
         return future.result() if future.done() else await asyncio.wrap_future(future)

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from models._exchange import READING
+from models._physics.setpoints import untuned
 from models._schemas.fleet import Fleet, Node
 from models._schemas.workload import Workload
 from placement._daemon.config.schema import Config
@@ -17,6 +18,7 @@ from placement._engine import (
     Planner,
     book_decision,
     decision_of,
+    placement_under,
     plan_moves,
     retune,
     sketch_fronts,
@@ -49,6 +51,7 @@ def _compile(solver: str, threads: int) -> None:
         if attempt.search:
             sketch_fronts(attempt.search)
         vet(ledger.hall, np.arange(size), attempt.demand)
+        placement_under(ledger, 0, attempt.demand, untuned(1.0))
         drain = MoveScope({workload.name: Movable(workload, 0.0)}, ledger.hall.nodes["guests"] > 0)
         plan_moves(ledger, planner, MoveHistory(), MoveRules(), drain, [], 0.0, 0)
         ledger.observe(np.full(size, np.nan, READING), 0.0)

@@ -6,7 +6,12 @@ It does no I/O: time, readings and seeds are passed in.
 from placement._engine.budgets import Budgets, Scope, budgets_of
 from placement._engine.drift import DRIFTING, cooling_drift
 from placement._engine.engine import Engine, book_attempt, book_decision, node_settings
-from placement._engine.explanation.decision import decision_of, fingerprint_of, front_points
+from placement._engine.explanation.decision import (
+    decision_of,
+    fingerprint_of,
+    front_points,
+    placement_under,
+)
 from placement._engine.explanation.sketch import SKETCH_COLUMNS, Sketch, sketch_fronts
 from placement._engine.explanation.why_not import why_not, why_not_on_record
 from placement._engine.hall.node_problem import pose

@@ -117,15 +117,18 @@ def book_decision(
     return node
 
 
-def book_attempt(ledger: Ledger, attempt: Attempt, now_s: float) -> tuple[int, Setpoints] | None:
+def book_attempt(
+    ledger: Ledger, attempt: Attempt, now_s: float, name: str | None = None
+) -> tuple[int, Setpoints] | None:
     """Book as `book_decision` would, for a caller that has no use for an explanation.
 
-    Return the node's position and its setpoints, or None if the attempt found no node.
+    Return the node's position and its setpoints, or None if the attempt found no node. The booking
+    has the workload's name, unless `name` is given.
     """
     if attempt.search is None or attempt.winner is None:
         return None
     node = int(attempt.search.nodes[attempt.winner])
     setpoints = winning_setpoints(attempt.search, attempt.winner)
     ledger.check(attempt.demand, node, setpoints)
-    ledger.book(attempt.workload.name, attempt.demand, node, setpoints, now_s)
+    ledger.book(name or attempt.workload.name, attempt.demand, node, setpoints, now_s)
     return node, setpoints

@@ -1,6 +1,7 @@
 """Events on pods, as `kubectl describe pod` shows them. Writing one never holds up a decision."""
 
 import logging
+import math
 import secrets
 import threading
 import time
@@ -21,6 +22,8 @@ _LONGEST_MESSAGE_BYTES = 1024
 _LONGEST_STEM = 230
 _STOPPING_S = 1
 _AFTER_FAILURE_S = 0.2
+_LULL_S = 0.1  # without a call from the scheduler
+_LONGEST_DELAY_S = 30.0
 _log = logging.getLogger(__name__)
 
 
@@ -30,6 +33,7 @@ class _Note(NamedTuple):
     message: str
     warning: bool
     time_s: float
+    due_s: float  # on the monotonic clock
 
 
 class Events:
@@ -40,12 +44,13 @@ class Events:
     """
 
     def __init__(
-        self, cluster: Cluster, room: int = 1000, clock: Callable[[], float] = time.time
+        self, cluster: Cluster, room: int = 10_000, clock: Callable[[], float] = time.time
     ) -> None:
         self.written = self.dropped = self.failed = 0
         self._cluster = cluster
         self._clock = clock
         self._notes: Queue[_Note | None] = Queue(room)
+        self._scheduled_s = -math.inf
         self._counting = threading.Lock()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="events", daemon=True)
@@ -55,11 +60,16 @@ class Events:
 
     def note(self, pod: Pod | Tenant, reason: str, message: str, warning: bool = False) -> None:
         """Queue an event on `pod` without blocking. `reason` is one word in UpperCamelCase."""
+        due_s = time.monotonic() + _LONGEST_DELAY_S
         try:
-            self._notes.put_nowait(_Note(pod, reason, message, warning, self._clock()))
+            self._notes.put_nowait(_Note(pod, reason, message, warning, self._clock(), due_s))
         except Full:
             with self._counting:
                 self.dropped += 1
+
+    def give_way(self) -> None:
+        """Say that a pod is being scheduled. Writing events meanwhile would slow the scheduler."""
+        self._scheduled_s = time.monotonic()
 
     def stop(self) -> None:
         """Wait up to `_STOPPING_S` for the queued notes to be written, and abandon the rest."""
@@ -74,6 +84,8 @@ class Events:
     def _run(self) -> None:
         is_outage = False
         while (note := self._notes.get()) and not self._stopping.is_set():
+            while self._should_wait(note) and not self._stopping.wait(_LULL_S):
+                pass
             path = f"/api/v1/namespaces/{quote(note.pod.namespace, safe='')}/events"
             try:
                 self._cluster.create(path, _event_of(note))
@@ -87,6 +99,11 @@ class Events:
             else:
                 is_outage = False
                 self.written += 1
+
+    def _should_wait(self, note: _Note) -> bool:
+        """Let a burst of pods go first, unless the note would be very late or others be dropped."""
+        has_room = self._notes.qsize() < self._notes.maxsize / 2
+        return has_room and time.monotonic() < min(self._scheduled_s + _LULL_S, note.due_s)
 
 
 def _event_of(note: _Note) -> Document:

@@ -4,6 +4,7 @@ import numpy as np
 
 from models._compiling import helper
 from models._records import Floats, Indices
+from placement._solvers.density import squared_distance
 from placement._solvers.streams import Stream, below
 
 
@@ -61,7 +62,7 @@ def nearest_others(points: Floats, most: int) -> tuple[Indices, Floats]:
         for slot in range(count):
             squares[slot] = np.inf
         for b in range(len(points)):
-            square = _squared_distance(points, a, points, b)
+            square = squared_distance(points, a, points, b)
             if square < squares[count - 1] and b != a:
                 slot = count - 1
                 while slot and squares[slot - 1] > square:
@@ -94,14 +95,6 @@ def _within(
     start = below(stream, count)
     for turn in range(start, start + count):
         centre = turn if turn < count else turn - count
-        if centre != skip and _squared_distance(centres, centre, x, row) < threshold**2:
+        if centre != skip and squared_distance(centres, centre, x, row) < threshold**2:
             return centre
     return count
-
-
-@helper
-def _squared_distance(points: Floats, a: int, others: Floats, b: int) -> float:
-    total = 0.0
-    for k in range(points.shape[1]):
-        total += (points[a, k] - others[b, k]) ** 2
-    return total

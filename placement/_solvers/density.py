@@ -30,10 +30,15 @@ def scaled(f: Floats, rows: Indices) -> Floats:
 
 @helper
 def distance(points: Floats, a: int, others: Floats, b: int) -> float:
+    return math.sqrt(squared_distance(points, a, others, b))
+
+
+@helper
+def squared_distance(points: Floats, a: int, others: Floats, b: int) -> float:
     total = 0.0
     for k in range(points.shape[1]):
         total += (points[a, k] - others[b, k]) ** 2
-    return math.sqrt(total)
+    return total
 
 
 @helper

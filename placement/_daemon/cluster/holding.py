@@ -10,7 +10,7 @@ from placement._daemon.cluster.vetting import reasons_against
 from placement._daemon.commands import history, reserving
 from placement._daemon.state.controller import Controller
 from placement._daemon.state.holds import Hold, PodAttempt, booking_name_of
-from placement._engine import Attempt, Booking, ConflictError, Ledger
+from placement._engine import Attempt, Booking, ConflictError, Ledger, book_attempt
 from placement._kubernetes import Pod
 
 IF_TAKEN = " (pod)"  # added to a pod's name if a workload from the API has that name
@@ -97,16 +97,11 @@ def record_decisions(controller: Controller, most: int | None = None) -> None:
 
 def _book_winner(ledger: Ledger, name: str, attempt: Attempt, hall_s: float) -> int | None:
     """Recheck and book the attempt's winner. Return its node, or None if nothing was booked."""
-    if attempt.search is None or attempt.winner is None:
-        return None
-    node = int(attempt.search.nodes[attempt.winner])
-    setpoints = attempt.search.setpoints(attempt.winner)
     try:
-        ledger.check(attempt.demand, node, setpoints)
+        booked = book_attempt(ledger, attempt, hall_s, name)
     except ConflictError:
         return None
-    ledger.book(name, attempt.demand, node, setpoints, hall_s)
-    return node
+    return booked[0] if booked else None
 
 
 def _least_harmed(controller: Controller, nodes: Indices, demand: Row) -> int:

@@ -13,10 +13,10 @@ from models._controls import CONTROL_TABLE, CONTROLS, Control
 from models._physics.objectives import Excess
 from models._physics.problem import PROBLEM
 from models._physics.setpoints import Setpoints
-from models._records import Floats, Indices, Table
+from models._records import Floats, Indices, Row, Table
 from models._schemas.decision import Decision, FrontPoint, Settings, Telemetry
 from models._schemas.workload import core_range
-from placement._engine.explanation.points import PointSummary, summaries_at
+from placement._engine.explanation.points import PointSummary, summaries_at, summary_under
 from placement._engine.learning.fingerprint import Match
 from placement._engine.ledger import Ledger
 from placement._engine.search.dense_search import domination_measure
@@ -91,27 +91,38 @@ def decision_of(
     explanation["summary"] = in_short(name, shortlist, Prices(planner.named_weights))
     if domination:
         explanation["domination_measure"] = domination_measure(search, winner, attempt.seed)
-    node = ledger.hall.nodes[search.nodes[winner]]
-    best = points[0]
+    controls = _controls_in(search.problems, winner)
+    fields = _placement(ledger, int(search.nodes[winner]), points[0], controls)
+    return Decision.model_validate(fields | {"workload": name, "explanation": explanation})
+
+
+def placement_under(ledger: Ledger, node: int, demand: Row, setpoints: Setpoints) -> _Fields:
+    """Return the fields of a `Decision` that say how a workload would run under given setpoints."""
+    problems = ledger.problems(np.array([node]), demand)
+    point = summary_under(problems[0], setpoints)
+    return _placement(ledger, node, point, _controls_in(problems, 0))
+
+
+def _placement(
+    ledger: Ledger, node: int, point: PointSummary, controls: tuple[Control, ...]
+) -> _Fields:
+    row = ledger.hall.nodes[node]
     prediction = {
-        **{field: round(getattr(best, field), 1) for field in _TO_A_TENTH},
-        "slowdown": round(best.slowdown, 3),
-        "wakes_node": bool(node["asleep"]),
-        "has_telemetry": bool(node["sensed"]["fresh"]),
+        **{field: round(getattr(point, field), 1) for field in _TO_A_TENTH},
+        "slowdown": round(point.slowdown, 3),
+        "wakes_node": bool(row["asleep"]),
+        "has_telemetry": bool(row["sensed"]["fresh"]),
     }
-    fields = {
-        "workload": name,
+    if not math.isnan(point.gpu_c):
+        prediction |= {"gpu_c": round(point.gpu_c, 1), "peak_gpu_c": round(point.peak_gpu_c, 1)}
+    return {
         "outcome": "placed",
-        "node": shortlist[0]["node"],
-        "settings": _settings(best),
-        "controls": _controls_in(search.problems, winner),
-        "objectives": shortlist[0]["objectives"],
+        "node": ledger.node_names[node],
+        "settings": _settings(point),
+        "controls": controls,
+        "objectives": _objectives(point),
         "prediction": prediction,
-        "explanation": explanation,
     }
-    if not math.isnan(best.gpu_c):
-        prediction |= {"gpu_c": round(best.gpu_c, 1), "peak_gpu_c": round(best.peak_gpu_c, 1)}
-    return Decision.model_validate(fields)
 
 
 def fingerprint_of(matched: Match) -> _Fields:

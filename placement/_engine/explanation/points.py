@@ -11,10 +11,10 @@ import numpy as np
 
 from models._compiling import helper, kernel
 from models._physics.encoding import GENES
-from models._physics.evaluation import evaluate_genes
+from models._physics.evaluation import Evaluation, evaluate, evaluate_genes
 from models._physics.objectives import LARGE_CHANGES, broken_limit, reported
 from models._physics.problem import PROBLEM
-from models._physics.setpoints import as_reported
+from models._physics.setpoints import Setpoints, as_reported
 from models._records import Floats, Indices, Row, Table
 from placement._engine.search.objective import as_words
 
@@ -43,7 +43,23 @@ WIDTH = GENES + len(PointSummary._fields) - 1
 def summaries_at(problems: Table, x: Floats, runs: Indices, rows: Indices) -> list[PointSummary]:
     """Return a summary of point `rows[i]` of run `runs[i]`, for each `i`."""
     table = tabulate(as_words(problems), x, runs, rows).tolist()
-    return [PointSummary(numbers[:GENES], *numbers[GENES:]) for numbers in table]
+    return list(map(_summary_in, table))
+
+
+def summary_under(problem: Row, setpoints: Setpoints) -> PointSummary:
+    """Summarise setpoints that are not at hand as a point of a search."""
+    return _summary_in(_tabulate_one(problem, setpoints).tolist())
+
+
+def _summary_in(numbers: list[float]) -> PointSummary:
+    return PointSummary(numbers[:GENES], *numbers[GENES:])
+
+
+@kernel
+def _tabulate_one(problem: Row, setpoints: Setpoints) -> Floats:
+    numbers = np.empty(WIDTH)
+    _write_result(numbers, problem, evaluate(problem, setpoints))
+    return numbers
 
 
 @kernel
@@ -58,7 +74,11 @@ def tabulate(words: Floats, x: Floats, runs: Indices, rows: Indices) -> Floats:
 @helper
 def write_summary(numbers: Floats, problem: Row, genes: Floats) -> None:
     """Write a `PointSummary` as `WIDTH` numbers, with its settings laid out flat."""
-    result = evaluate_genes(problem, genes)
+    _write_result(numbers, problem, evaluate_genes(problem, genes))
+
+
+@helper
+def _write_result(numbers: Floats, problem: Row, result: Evaluation) -> None:
     heat, peak, pace, _ = result.forecast
     change = result.change
     broken = broken_limit(result.excess)

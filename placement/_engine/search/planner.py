@@ -10,7 +10,6 @@ import numpy as np
 
 from models._physics.evaluation import Evaluation, evaluate_genes
 from models._physics.objectives import broken_limit
-from models._physics.setpoints import Setpoints
 from models._records import Floats, Indices, Row, Table
 from models._schemas.workload import Workload
 from placement._engine.learning.fingerprint import Match, demand_of, match
@@ -55,9 +54,6 @@ class Search(NamedTuple):
         """The best run, or None if every run breaks a limit."""
         scores = self.scores.tolist()
         return scores.index(least) if (least := min(scores)) < math.inf else None
-
-    def setpoints(self, run: int) -> Setpoints:
-        return self.best(run).setpoints
 
     def best(self, run: int) -> Evaluation:
         return evaluate_genes(self.problems[run], self.runs.x[run, self.runs.best[run]])

@@ -292,4 +292,4 @@ def test_a_very_large_fleet_is_sampled_unless_that_finds_too_little(monkeypatch)
 def test_air_that_is_too_warm_already_is_not_blown_at_full_speed():
     ledger = Ledger(fleet_of(20, sleep={}))
     ledger.observe(readings(20, supply_c=32, inlet_c=32), 0.0)
-    assert Planner().attempt(ledger, workload(), 0).search.setpoints(0).airflow < 0.6
+    assert Planner().attempt(ledger, workload(), 0).search.best(0).setpoints.airflow < 0.6

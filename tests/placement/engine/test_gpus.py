@@ -146,7 +146,7 @@ def test_a_daemon_plans_on_the_limit_only_if_a_rule_names_it(is_named):
     rules = [Rule(mode="enforce", **({"controls": CONTROLS} if is_named else {}))]
     levers = coverage_of(fleet, ActuationConfig(mode="enforce", rules=rules)).levers()
     search = Planner("energy").attempt(Ledger(fleet, levers=levers), training(), 0).search
-    assert math.isnan(search.setpoints(0).gpu_power_limit_w) != is_named
+    assert math.isnan(search.best(0).setpoints.gpu_power_limit_w) != is_named
 
 
 def test_a_budget_counts_a_gpu_cap_only_once_it_is_sure_to_hold():

@@ -4,6 +4,7 @@ import json
 import logging
 import threading
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -160,6 +161,31 @@ def test_notes_beyond_the_queue_are_dropped_while_the_server_hangs(serve, stack)
     for _ in range(10):
         events.note(POD, "Placed", "another")
     assert (events.written, events.dropped, events.failed) == (0, 7, 0)
+
+
+@pytest.mark.parametrize("ending", ["a lull", "old age", "a queue that is half full"])
+def test_events_wait_for_a_burst_of_pods_until(ending, serve, stack, monkeypatch):
+    now = SimpleNamespace(s=0.0)
+    looks = []
+    pretended = SimpleNamespace(monotonic=lambda: looks.append(1) or now.s)
+    monkeypatch.setattr("placement._kubernetes.events.time", pretended)
+    _, cluster = serve(*[(201, {})] * 3)
+    events = Events(cluster, room=4)
+    events.give_way()
+    events.note(POD, "Placed", "why")
+    looks.clear()
+    events.start()
+    stack.callback(events.stop)
+    eventually(lambda: len(looks) > 1)
+    assert events.written == 0
+    if ending == "a lull":
+        now.s = 1.0
+    elif ending == "old age":
+        events._scheduled_s = now.s = 31.0
+    else:
+        for _ in range(2):
+            events.note(POD, "Placed", "another")
+    eventually(lambda: events.written)
 
 
 def test_refused_events_are_counted_and_logged_once(serve, stack, caplog):

@@ -280,6 +280,16 @@ def test_boots_wait_for_room_in_the_budget_unless_forced(hall):
     assert hall.run().resets() == [CYCLE] * 3
 
 
+def test_a_wake_that_a_budget_held_up_ends_with_its_hand_back(hall):
+    hall.with_(fleet_text(power_budget_w=1000)).start().run()
+    hall.servers["n1"].ignores = {"On"}
+    hall.http.post("/v1/actuation/hand-back").raise_for_status()
+    assert hall.run().powers() == ["booting", "off", "off"]
+    hall.http.post("/v1/actuation/resume").raise_for_status()
+    hall.servers["n1"].is_on = True
+    assert hall.run(times=5).resets()[1:] == [CYCLE[:1]] * 2
+
+
 def test_the_energy_saved_is_measured_where_power_is_read(hall):
     def read(*watts):
         hall.daemon._controller.state.health.latest["power_w"] = watts
