@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 # Where it is set, every process would compile all that it imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-deployment manifests lint benchmark faults pins clean
+.PHONY: demo test test-all test-deployment manifests lint benchmark faults pins clean
 
 demo: .venv/product
 	$(BIN)/placement simulate --report report.html --policy pareto --policy spread \
@@ -15,6 +15,10 @@ test: .venv/tools
 	$(BIN)/python -m tests.precompile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 6 --dist loadfile --no-loadscope-reorder \
 		$(PYTEST_ARGS)
+
+# Adds the long tests, which CI always runs.
+test-all:
+	$(MAKE) test PYTEST_ARGS="--long $(PYTEST_ARGS)"
 
 # Builds the image and runs the manifests and the chart under a kubelet. It needs root.
 test-deployment: .venv/tools

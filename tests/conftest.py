@@ -69,7 +69,15 @@ def pytest_collection_finish():
     gc.freeze()  # what was imported stays, so no collection need look at it again
 
 
-def pytest_collection_modifyitems(items):
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the long tests, as CI does")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not (config.getoption("--long") or os.environ.get("CI")):
+        for item in items:
+            if item.get_closest_marker("long"):
+                item.add_marker(pytest.mark.skip("it takes long; `make test-all` runs it"))
     places = {Path(__file__).parent / name: place for place, name in enumerate(_SLOWEST)}
     items.sort(key=lambda item: places.get(item.path, len(places)))
 

@@ -54,6 +54,7 @@ def parse(arguments):
     assert not command.make_context("placement", list(arguments), context).args
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

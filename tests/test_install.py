@@ -17,7 +17,7 @@ from packaging.requirements import Requirement
 from models._compiling import _cache_folder
 from tests.servers import ROOT, clean_environment
 
-pytestmark = pytest.mark.install
+pytestmark = [pytest.mark.install, pytest.mark.long]
 PACKAGES = ("models", "placement", "simulator", "telemetry")
 
 

@@ -53,6 +53,7 @@ def test_they_hold_in_cases_that_few_seeds_reach(seed):
     assert simulate(seed)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [FIRST_WITH_GPUS + number for number in (9, 20)])  # BMCs, agents
 def test_so_do_the_limits_of_gpus(seed):
     assert simulate(seed)["steps that count a GPU limit"]
@@ -81,6 +82,7 @@ def test_a_seed_replays_exactly():
     assert endings[0] == endings[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sabotage", SABOTAGES, ids=lambda sabotage: sabotage.__name__)
 def test_it_finds_a_budget_broken_once_a_fix_is_taken_out(sabotage):
     candidates = range(_LIKELY_FROM.get(sabotage.__name__, 0), 10_000)
@@ -90,6 +92,7 @@ def test_it_finds_a_budget_broken_once_a_fix_is_taken_out(sabotage):
         list(map(simulate, seeds))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sabotage", POWER_SABOTAGES, ids=lambda sabotage: sabotage.__name__)
 def test_it_finds_a_node_wrongly_switched_once_a_guard_is_taken_out(sabotage):
     candidates = range(_LIKELY_FROM.get(sabotage.__name__, 0), 10_000)
@@ -98,6 +101,7 @@ def test_it_finds_a_node_wrongly_switched_once_a_guard_is_taken_out(sabotage):
         list(map(simulate, seeds))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sabotage", MOVE_SABOTAGES, ids=lambda sabotage: sabotage.__name__)
 def test_it_finds_a_move_mishandled_once_a_guard_is_taken_out(sabotage):
     candidates = range(_LIKELY_FROM.get(sabotage.__name__, 0), 10_000)

@@ -2,10 +2,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance"
 CHECKS += ",response_schema_conformance"
 
 
+@pytest.mark.long
 def test_schemathesis_finds_no_500_and_no_undocumented_answer(serve, tmp_path):
     daemon = serve("--fleet", "fleet.csv").ready()
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{daemon.url}/openapi.json"]

@@ -16,6 +16,7 @@ from tests.conftest import _lack
 from tests.placement.experiments.sweep.bench import COMPILING_S, FILES, GRID, invoke, numbers
 from tests.servers import ROOT, Process, eventually
 
+pytestmark = pytest.mark.long
 ADDRESS = "tcp://127.0.0.1:8786"
 ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 IMPATIENT = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}

@@ -3,8 +3,12 @@ import os
 import signal
 import subprocess
 
+import pytest
+
 from tests.placement.experiments.sweep.bench import FILES, GRID, invoke, numbers
 from tests.servers import eventually
+
+pytestmark = pytest.mark.long
 
 
 def has_ended(worker, ps):
