@@ -83,9 +83,7 @@ class Events:
 
     def _run(self) -> None:
         is_outage = False
-        while (note := self._notes.get()) and not self._stopping.is_set():
-            while self._should_wait(note) and not self._stopping.wait(_LULL_S):
-                pass
+        while (note := self._notes.get()) and self._await_turn(note):
             path = f"/api/v1/namespaces/{quote(note.pod.namespace, safe='')}/events"
             try:
                 self._cluster.create(path, _event_of(note))
@@ -99,6 +97,12 @@ class Events:
             else:
                 is_outage = False
                 self.written += 1
+
+    def _await_turn(self, note: _Note) -> bool:
+        """Wait until the note may be written. Return False if the writer is stopped first."""
+        while self._should_wait(note) and not self._stopping.is_set():
+            self._stopping.wait(_LULL_S)
+        return not self._stopping.is_set()
 
     def _should_wait(self, note: _Note) -> bool:
         """Let a burst of pods go first, unless the note would be very late or others be dropped."""

@@ -46,8 +46,10 @@ SOME_NODES = np.arange(0, 208, 3)
 CHECKED_BY = {
     "_adopt": "test_a_cut_budget_is_shared_out",
     "_find_due": "test_the_nodes_that_are_due_are_found_a_few_at_a_time",
+    "_judge_each": "test_the_filter_keeps_what_fits_and_drops_only_what_cannot",
     "_search_each": "test_each_search_keeps_to_its_node_and_picks_its_best_point",
     "_sketch": "test_a_sketch_starts_at_the_chosen_point_and_spans_the_whole_front",
+    "_tabulate_one": "test_a_moved_workloads_decision_says_what_a_placement_there_would",
     "absorb": "test_usage_follows_the_readings",
     "advance": "test_steady_power_and_temperature",
     "best_distinct": "test_the_shortlist_has_the_best_scores_and_the_first_of_any_twins",
